@@ -1,0 +1,38 @@
+/** Finds system programs, and skips by name the tests that lack one. */
+
+/** The path of a program on PATH or in an sbin folder. */
+export function which(program) {
+  const folders = [...(Deno.env.get("PATH") ?? "").split(":"), "/usr/sbin", "/sbin"];
+  return folders.map((folder) => `${folder}/${program}`).find((path) => {
+    try {
+      return Deno.statSync(path).isFile;
+    } catch {
+      return false;
+    }
+  });
+}
+
+/** Registers a test that is skipped, saying why, when `reason` is set. In CI that is a failure. */
+export function testUnless(reason, name, fn, options = {}) {
+  if (!reason) return Deno.test({ name, fn, ...options });
+  Deno.test({
+    name: `${name} (skipped: ${reason})`,
+    ignore: !Deno.env.get("CI"),
+    fn() {
+      throw new Error(`CI permits no skip: ${reason}`);
+    },
+  });
+}
+
+/** Why a test can't run without `programs` (program name to Debian package), if one is missing. */
+export function lacking(programs) {
+  const missing = Object.entries(programs).filter(([program]) => !which(program));
+  if (missing.length === 0) return undefined;
+  const packages = [...new Set(missing.map(([, name]) => name))].join(" ");
+  return `needs ${missing.map(([program]) => program).join(", ")}; apt-get install ${packages}`;
+}
+
+/** `testWith({ ssh: "openssh-client" }, name, fn)`: a test that needs system programs. */
+export function testWith(programs, name, fn, options = {}) {
+  testUnless(lacking(programs), name, fn, options);
+}

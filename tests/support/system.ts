@@ -1,0 +1,71 @@
+/** Scratch folders, free ports and subprocesses that clean up after themselves. */
+import { until } from "./wait.ts";
+
+/** The root of the checkout, with no slash at the end. */
+export const ROOT = Deno.realPathSync(new URL("../..", import.meta.url));
+
+/** A loopback port that was free a moment ago. */
+export function freePort() {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  return listener.addr.port;
+}
+
+/** `using dir = scratch()`: an empty folder at `dir.path`, removed afterwards. */
+export function scratch() {
+  const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "troupe-" }));
+  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
+}
+
+/**
+ * `await using child = launch(program, args)`: a subprocess whose output gathers in `child.stdout`
+ * and `child.stderr`. It is killed at the end of the block if it still runs.
+ */
+export function launch(program, args = [], { input, ...options } = {}) {
+  const stdin = input === undefined ? "null" : "piped";
+  const process = new Deno.Command(program, {
+    args,
+    stdin,
+    stdout: "piped",
+    stderr: "piped",
+    ...options,
+  }).spawn();
+  const gather = async (name) => {
+    for await (const text of process[name].pipeThrough(new TextDecoderStream())) {
+      child[name] += text;
+    }
+  };
+  const child = {
+    pid: process.pid,
+    stdout: "",
+    stderr: "",
+    kill: (signal = "SIGTERM") => process.kill(signal),
+    /** Waits until either stream matches, and gives the match. */
+    printed: (pattern) =>
+      until(() => (child.stdout + child.stderr).match(pattern), `${pattern}`).catch((error) => {
+        throw new Error(`${error.message} in:\n${child.stdout}${child.stderr}`);
+      }),
+    async [Symbol.asyncDispose]() {
+      try {
+        process.kill("SIGKILL");
+      } catch { /* It has exited. */ }
+      await child.exited;
+    },
+  };
+  // A program may exit without reading its input.
+  const fed = input !== undefined &&
+    new Blob([input]).stream().pipeTo(process.stdin).catch(() => {});
+  child.exited = Promise.all([process.status, gather("stdout"), gather("stderr"), fed])
+    .then(([{ code, signal }]) => ({ code, signal, stdout: child.stdout, stderr: child.stderr }));
+  return child;
+}
+
+/** Runs a program to its end: `{ code, signal, stdout, stderr }`. */
+export function run(program, args, options) {
+  return launch(program, args, options).exited;
+}
+
+/** {@link launch} for `deno run -A script`, with the checkout's import map. */
+export function launchDeno(script, args = [], options = {}) {
+  const flags = ["run", "-A", "--config", `${ROOT}/deno.json`];
+  return launch(Deno.execPath(), [...flags, script, ...args], options);
+}
