@@ -13,6 +13,7 @@ import type {
   LogRecord,
 } from "./types.ts";
 
+const FORMATS = ["pretty", "json"] as const;
 const OPTIONS = ["level", "format", "handler", "destination", "fields", "caller"];
 
 function refusal(what: string, required: string, actual: unknown): TypeError {
@@ -20,7 +21,7 @@ function refusal(what: string, required: string, actual: unknown): TypeError {
   return new TypeError(`Cannot set the log ${what}: it must be ${required}, but is ${shown}`);
 }
 
-function choose<T extends string>(what: string, choices: T[], given: unknown): T {
+function choose<T extends string>(what: string, choices: readonly T[], given: unknown): T {
   const name = typeof given === "string" ? given.trim().toLowerCase() : undefined;
   if (choices.includes(name as T)) return name as T;
   throw refusal(what, `one of ${choices.join(", ")}`, given);
@@ -67,7 +68,7 @@ export class LogRoot {
       throw refusal("fields", "an object", fields);
     }
     if (typeof caller !== "boolean") throw refusal("caller option", "true or false", caller);
-    if (format !== undefined) this.#format = choose("format", ["pretty", "json"], format);
+    if (format !== undefined) this.#format = choose("format", FORMATS, format);
     this.#outlet = { rank: RANKS.info, caller, emit: (record) => this.#deliver(record, true) };
     this.logger = new FieldLogger(this.#outlet, merge(undefined, fields));
     this.setLevel(level);
