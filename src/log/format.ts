@@ -62,8 +62,9 @@ function pair(key: string, value: Plain, paint: Paint): string {
 function framesOf({ stack, message }: PlainObject): string[] {
   if (typeof stack !== "string") return [];
   // The stack repeats the message, whose lines must not pass for frames.
-  const at = typeof message === "string" ? stack.indexOf(message) : -1;
-  const frames = at < 0 ? stack : stack.slice(at + String(message).length);
+  const words = typeof message === "string" ? message.toWellFormed() : "";
+  const at = stack.toWellFormed().indexOf(words);
+  const frames = at < 0 ? stack : stack.slice(at + words.length);
   return frames.split("\n").slice(1).filter((line) => /^\s+at /.test(line));
 }
 
@@ -71,9 +72,11 @@ function framesOf({ stack, message }: PlainObject): string[] {
 function errorLines(title: string, error: Plain, indent: string, paint: Paint): string {
   if (!isErrorForm(error)) return `\n${indent}${title}: ${word(error)}`;
   const { name, message, stack: _, ...rest } = error;
-  let text = `\n${indent}${title}: ${paint("31", escapeText(`${name}: ${message}`))}`;
+  const heading = [name, message]
+    .map((part) => typeof part === "string" ? escapeText(part) : toJson(part));
+  let text = `\n${indent}${title}: ${paint("31", heading.join(": "))}`;
   // The message of a ContextError already says these.
-  if ("location" in rest && String(message).endsWith("]")) {
+  if ("location" in rest && heading[1].endsWith("]")) {
     delete rest.location;
     delete rest.context;
   }

@@ -167,8 +167,8 @@ class Copier {
     errorForms.add(form);
     const name = read(error, "name");
     // A subclass that sets no name is still known by its class.
-    form.name = this.copy(name === "Error" ? error.constructor?.name || name : name, MAX_DEPTH);
-    form.message = this.copy(read(error, "message"), MAX_DEPTH);
+    form.name = this.copy(name === "Error" ? error.constructor?.name || name : name, depth + 1);
+    form.message = this.copy(read(error, "message"), depth + 1);
     const own = Object.keys(error)
       .filter((key) => !Object.hasOwn(form, key) && key !== "stack" && !ERROR_LINKS.includes(key));
     this.properties(error, own, depth, form);
