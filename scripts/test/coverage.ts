@@ -40,7 +40,9 @@ function parseLcov(lcov: string): Map<string, Lines> {
 /** Deno reports only modules that were loaded. One that was not is all missed, unless it is types. */
 function unloaded(file: string): Lines {
   const text = Deno.readTextFileSync(file);
-  if (text.startsWith("// deno-coverage-ignore-file")) return { hit: 0, found: 0 };
+  // After `deno task use-jsr`, nothing loads the stand-ins.
+  const exempt = file.startsWith("src/compat/") || text.startsWith("// deno-coverage-ignore-file");
+  if (exempt) return { hit: 0, found: 0 };
   const runs = /^(?:export )?(?:default|const|let|function|async|class|await|if|try)\b/m.test(text);
   const code = text.split("\n").filter((line) => !/^\s*(?:$|\/\/|\/?\*)/.test(line));
   return { hit: 0, found: runs ? code.length : 0 };

@@ -15,7 +15,7 @@ export type Callee = ((...args: never[]) => unknown) | (abstract new (...args: n
 
 /** Enough to get past built-in frames, such as that of `Array.map`. */
 const FRAMES = 4;
-const FRAME = /^\s+at (?:async )?(?:(.+?) \()?(.+?):(\d+):\d+\)?$/m;
+const FRAME = /^\s+at (?:async )?(?:(?!\w+:\/\/)(.+?) \()?(.+?):(\d+):\d+\)?$/m;
 
 function pathOf(file: string): string {
   if (!file.startsWith("file://")) return file;

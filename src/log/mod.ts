@@ -1,5 +1,5 @@
 /** A structured logger. */
-export { type Plain, toPlain } from "./plain.ts";
+export { type Plain, type PlainObject, toPlain } from "./plain.ts";
 export { LogRoot, parseLevel } from "./root.ts";
 export { type StdLogger, stdLogHandler } from "./std_log.ts";
 export type {
