@@ -1,0 +1,54 @@
+/** Starts a runner process with the permissions that its plan calls for, and no others. */
+import { RUNNER_FLAG, RUNNER_URL } from "../runner/main.ts";
+import type { Plan } from "./plan.ts";
+
+/** What Deno needs to find the runner's modules. Programs never see these. */
+const PASSED_ON = ["DENO_DIR", "HOME", "XDG_CACHE_HOME", "DENO_CERT", "DENO_TLS_CA_STORE"]
+  .concat("HTTPS_PROXY", "NO_PROXY", "JSR_URL", "DENO_COVERAGE_DIR");
+
+/** A runner's permissions. It gives up `ffi` once the jail is up, before any program starts. */
+export function permissionsFor(plan: Plan, temp: string): Record<string, string[] | true> {
+  return {
+    run: plan.loaderVariables.length > 0 || [plan.program],
+    read: [temp],
+    write: [temp],
+    // `node:child_process` looks at this one.
+    env: ["NODE_V8_COVERAGE"],
+    ffi: true,
+  };
+}
+
+/** Permissions as Deno's flags. */
+export function toFlags(permissions: Record<string, string[] | true>): string[] {
+  return Object.entries(permissions).map(([name, scope]) =>
+    scope === true ? `--allow-${name}` : `--allow-${name}=${scope[0].replaceAll(",", ",,")}`
+  );
+}
+
+/** Starts a runner whose private folder is `temp`. */
+export function launch(plan: Plan, temp: string): Deno.ChildProcess {
+  const permissions = permissionsFor(plan, temp);
+  const env: Record<string, string> = { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1" };
+  for (const variable of PASSED_ON) {
+    if (Deno.permissions.querySync({ name: "env", variable }).state !== "granted") continue;
+    const value = Deno.env.get(variable);
+    const isFolder = /_(DIR|HOME)$/.test(variable);
+    if (value) env[variable] = isFolder && value[0] !== "/" ? `${Deno.cwd()}/${value}` : value;
+  }
+  const isolated = ["--quiet", "--no-config", "--no-lock", "--no-prompt"];
+  const none = { net: false, sys: false, import: false };
+  return new Deno.Command(Deno.execPath(), {
+    args: Deno.build.standalone
+      ? [RUNNER_FLAG, JSON.stringify({ ...none, ...permissions })]
+      : ["run", ...isolated, ...toFlags(permissions), RUNNER_URL, RUNNER_FLAG],
+    // Never the root: nothing that a client uploads may configure Deno.
+    cwd: "/",
+    clearEnv: true,
+    env,
+    // Out of reach of a terminal's Ctrl-C, so that it lives to end the program's tree.
+    detached: true,
+    stdin: "piped",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+}
