@@ -6,6 +6,7 @@ export type Plain = string | number | boolean | null | Plain[] | PlainObject;
 
 /** An object that JSON can hold. */
 export interface PlainObject {
+  /** Its properties. */
   [key: string]: Plain;
 }
 
