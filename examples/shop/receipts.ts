@@ -1,0 +1,17 @@
+import { service } from "@troupe/mesh";
+import { placed } from "./orders.ts";
+import { store } from "./store.ts";
+
+/** Sends a receipt for each order. */
+export const receipts = service({
+  name: "receipts",
+  needs: { store },
+  subscribes: { send: placed },
+  restart: { on: "failure", max: 5, within: 60_000 },
+  start: (ctx) => ({
+    async send({ id }) {
+      await ctx.deps.store.ask("recordReceipt", id);
+      ctx.log.info("receipt sent", { id });
+    },
+  }),
+});

@@ -1,0 +1,204 @@
+import { ServiceUnavailableError, UnknownHandlerError } from "../errors/runtime.ts";
+import { toError } from "../errors/to_error.ts";
+import type { Call } from "./call.ts";
+import { show } from "./checks.ts";
+import type { Envelope } from "./envelope.ts";
+import type { Handlers } from "./handlers.ts";
+import { List } from "./list.ts";
+import type { Mailbox } from "./mailbox.ts";
+import { runAs } from "./owner.ts";
+import { isThenable, RESOLVED } from "./timing.ts";
+
+/** How many messages one actor handles in a row before the others get a go. */
+const BATCH = 256;
+
+/** On whose behalf a consumer works. */
+export interface Owner {
+  /** Told of a throw that no one waits for. */
+  fail(error: unknown): void;
+}
+
+/** Feeds a mailbox's messages to the handlers of one start of a service. */
+export class Consumer {
+  readonly #mailbox: Mailbox;
+  readonly #owner: Owner;
+  readonly #concurrency: number;
+  readonly handlers: Handlers;
+  /** The messages whose handlers have returned a promise that is still pending. */
+  #active: List<Envelope> | undefined = undefined;
+  #looping = false;
+  #wake: (() => void) | undefined = undefined;
+  #drained: PromiseWithResolvers<void> | undefined = undefined;
+
+  constructor(mailbox: Mailbox, owner: Owner, handlers: Handlers, concurrency: number) {
+    this.#mailbox = mailbox;
+    this.#owner = owner;
+    this.handlers = handlers;
+    this.#concurrency = concurrency;
+  }
+
+  /** The innermost step of the middleware: the handler itself. */
+  static invoke(message: unknown, call: Call): unknown {
+    const { receive, target } = (call as Envelope).receiver!;
+    return receive!.call(target, message, call);
+  }
+
+  get active(): number {
+    return this.#active?.size ?? 0;
+  }
+
+  /** Says that there may be work. It is done in a microtask, never on the caller's stack. */
+  notify(): void {
+    const wake = this.#wake;
+    if (wake !== undefined) {
+      this.#wake = undefined;
+      wake();
+    } else if (!this.#looping) {
+      this.#looping = true;
+      runAs(this.#owner, () => this.#loop());
+    }
+  }
+
+  /** Lets the loop end, once the mailbox has detached this consumer. */
+  release(): void {
+    this.#wake?.();
+  }
+
+  /** Lives in the owner's async context, so that no message pays for entering it. */
+  async #loop(): Promise<void> {
+    const mailbox = this.#mailbox;
+    const sleep = (wake: () => void) => this.#wake = wake;
+    await RESOLVED;
+    while (mailbox.consumer === this) {
+      const outcome = this.#handleBatch();
+      if (mailbox.consumer !== this) break;
+      if (outcome === "idle") await new Promise<void>(sleep);
+      else if (outcome === "more") await RESOLVED;
+      else {
+        await mailbox.post.turn.next();
+        // One message is due whatever the clock says, or a slow neighbour could starve this actor.
+        mailbox.post.turn.watch();
+        const envelope = this.#nextEnvelope();
+        if (envelope !== undefined) this.#handle(envelope);
+      }
+    }
+  }
+
+  #nextEnvelope(): Envelope | undefined {
+    const free = this.#mailbox.consumer === this && this.active < this.#concurrency;
+    return free ? this.#mailbox.queue.first : undefined;
+  }
+
+  #handleBatch(): "idle" | "more" | "overdue" {
+    const { turn } = this.#mailbox.post;
+    for (let count = 0; count < BATCH; count++) {
+      const envelope = this.#nextEnvelope();
+      if (envelope === undefined) return "idle";
+      if (turn.isOverdue()) return "overdue";
+      this.#handle(envelope);
+    }
+    return "more";
+  }
+
+  #handle(envelope: Envelope): void {
+    const { post } = this.#mailbox;
+    const { receiver, message } = envelope;
+    this.#mailbox.dequeue(envelope);
+    try {
+      const receive = receiver === undefined
+        ? this.handlers.find(envelope.handler)
+        : receiver.receive;
+      if (receive === undefined) return this.#missed(envelope);
+      const { handle } = post.pipeline;
+      let result: unknown;
+      if (handle === undefined) result = receive.call(this.handlers.target, message, envelope);
+      else {
+        envelope.receiver = { receive, target: this.handlers.target };
+        result = handle(message, envelope);
+      }
+      if (isThenable(result)) return this.#follow(envelope, result);
+      envelope.resolve(result);
+    } catch (error) {
+      this.#threw(envelope, error);
+    }
+    this.#mailbox.handled++;
+    this.#finished();
+  }
+
+  #follow(envelope: Envelope, result: PromiseLike<unknown>): void {
+    const active = this.#active ??= new List();
+    envelope.began = this.#mailbox.post.turn.began;
+    active.push(envelope);
+    const settle = (outcome: unknown, threw: boolean) => {
+      if (this.#active !== active) return; // Abandoned, and accounted for.
+      active.remove(envelope);
+      if (threw) this.#threw(envelope, outcome);
+      else envelope.resolve(outcome);
+      this.#mailbox.handled++;
+      this.#finished();
+      if (this.#mailbox.queue.size > 0) this.notify();
+    };
+    Promise.resolve(result).then((value) => settle(value, false), (error) => settle(error, true));
+  }
+
+  #threw(envelope: Envelope, error: unknown): void {
+    if (envelope.wantsReply) return envelope.reject(error);
+    envelope.lose("handler failed", toError(error));
+    this.#owner.fail(error);
+  }
+
+  #missed(envelope: Envelope): void {
+    const { service, handler, receiver } = envelope;
+    if (receiver === undefined) {
+      const known = this.handlers.names().join(", ") || "none";
+      const message = `Service "${service}" has no handler ${show(handler)}; it has: ${known}`;
+      envelope.lose("unknown handler", new UnknownHandlerError(service, message));
+    } else {
+      const message = `Service "${service}" no longer subscribes to "${handler}"`;
+      envelope.lose("stopped", new ServiceUnavailableError(service, message));
+    }
+    this.#finished();
+  }
+
+  #finished(): void {
+    this.#mailbox.post.count(-1);
+    this.checkDrained();
+  }
+
+  get isDrained(): boolean {
+    return this.active === 0 && (this.#mailbox.consumer !== this || this.#mailbox.queue.size === 0);
+  }
+
+  checkDrained(): void {
+    if (this.#drained === undefined || !this.isDrained) return;
+    this.#drained.resolve();
+    this.#drained = undefined;
+  }
+
+  /** Resolves when no handler runs and, unless this consumer is detached, nothing is queued. */
+  drained(): Promise<void> {
+    return this.isDrained ? RESOLVED : (this.#drained ??= Promise.withResolvers()).promise;
+  }
+
+  /** Stops waiting for the handlers that still run, and accounts for their messages. */
+  abandon(): void {
+    const envelopes = this.#active?.toArray() ?? [];
+    this.#active = undefined;
+    for (const envelope of envelopes) {
+      const { service, handler } = envelope;
+      const message = `Service "${service}" stopped before its handler "${handler}" finished`;
+      const error = new ServiceUnavailableError(service, message);
+      envelope.lose("stopped", error);
+      envelope.abort(error);
+      this.#finished();
+    }
+  }
+
+  /** What it is doing, to follow "it is" in a message. */
+  describe(): string {
+    const oldest = this.#active?.first;
+    if (oldest === undefined) return "between messages";
+    const others = this.active > 1 ? `, and with ${this.active - 1} more` : "";
+    return `busy with "${oldest.handler}" for ${Date.now() - oldest.began} ms${others}`;
+  }
+}
