@@ -28,22 +28,8 @@ export class LockboxError extends Error {
 }
 
 const SYSTEM_MESSAGES: Record<string, string> = {
-  EACCES: "permission denied",
   EPERM: "permission denied",
-  EEXIST: "file exists",
-  EISDIR: "is a directory",
-  ENOTDIR: "not a directory",
-  ENOTEMPTY: "directory not empty",
-  ENOSPC: "no space left on device",
-  EDQUOT: "disk quota exceeded",
-  EFBIG: "file too large",
-  EROFS: "read-only file system",
-  ENAMETOOLONG: "file name too long",
-  ELOOP: "too many levels of symbolic links",
   EXDEV: "cannot move between file systems; copy, then remove",
-  EBUSY: "device or resource busy",
-  EMFILE: "too many open files",
-  EIO: "input/output error",
 };
 
 /** The name of a system error, such as `ENOENT`. */
@@ -59,7 +45,9 @@ export function toLockboxError(cause: unknown): LockboxError {
   if (code === "ENOENT") {
     return new LockboxError("not-found", "no such file or directory", { cause });
   }
-  const message = code && SYSTEM_MESSAGES[code];
+  // Deno's message is the system's own words, the number, and then the call with its host paths.
+  const words = messageOf(cause).match(/^([A-Za-z -]+|Input\/output error) \(os error \d+\)/)?.[1];
+  const message = SYSTEM_MESSAGES[code ?? ""] ?? words?.toLowerCase();
   if (message) return new LockboxError("file-error", message, { cause });
   return new LockboxError("unavailable", "internal error; see the audit log", { cause });
 }

@@ -34,7 +34,8 @@ async function dispatch([command, ...args]: string[]): Promise<number> {
   const flags = new Flags(command, args);
   // As in docker-lockbox, the group may write what clients create.
   Deno.umask(0o002);
-  // OTHERS
+  if (command === "check") return await (await import("./cli/check.ts")).check(flags);
+  if (command === "serve") return await (await import("./cli/serve.ts")).serve(flags);
   return await shell(flags);
 }
 

@@ -30,6 +30,7 @@ const SCOPE_ABSTRACT_SOCKETS_AND_SIGNALS = 3n;
 const RIGHTS_KNOWN = [13n, 14n, 15n, 15n, 16n];
 /** CHOWN, DAC_OVERRIDE and FOWNER: what root needs to work on other users' files in the root. */
 const KEPT_CAPABILITIES = 0b1011;
+const OWN_MAP = "/proc/self/maps";
 
 function must(result: number, step: string): number {
   if (result < 0) throw new Error(`the kernel refused to ${step}`);
@@ -106,7 +107,10 @@ export function enterJail(rules: JailRules): number {
     must(libc.prctl(PR_SET_NO_NEW_PRIVS, 1n, 0n, 0n, 0n), "forbid new privileges");
     // The runner's other threads are outside the jail, so no program may trace it.
     must(libc.prctl(PR_SET_DUMPABLE, 0n, 0n, 0n, 0n), "forbid tracing");
-    restrictFiles(libc, version, rules);
+    // Deno panics if it loads a built-in module and cannot read its own memory map. The rule
+    // lasts only while the file is held open; programs are kept from it as from tracing.
+    libc.open(cString(OWN_MAP), O_PATH);
+    restrictFiles(libc, version, { ...rules, read: [...rules.read, OWN_MAP] });
     if (!rules.network) refuseSockets(libc);
     dropCapabilities(libc);
     return version;

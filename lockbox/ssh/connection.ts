@@ -1,0 +1,149 @@
+/** One client's connection: its log-in, and its commands. */
+// @ts-types="@types/ssh2"
+import ssh2, { type AuthContext, type ServerChannel, type Session } from "ssh2";
+import { audit } from "../../src/log/audit.ts";
+import { LockboxError } from "../errors.ts";
+import { fingerprint } from "../fingerprint.ts";
+import type { Gate } from "../gate.ts";
+import type { AuthorizedKeys } from "./authorized_keys.ts";
+import { stdioOf } from "./channel.ts";
+import type { Socket } from "./socket.ts";
+
+/** Log-in requests: one to learn the methods, ten keys from an agent, and one signature. */
+const MAX_ATTEMPTS = 12;
+const MAX_SESSIONS = 16;
+/** Twice what a client that keeps to its window can have sent. */
+const MAX_UNREAD = 8 * 1_048_576;
+
+/** What connections share. */
+export interface Host {
+  gate: Gate;
+  keys: AuthorizedKeys;
+  loginTimeout: number;
+  /** Whether new commands are refused. */
+  stopping: boolean;
+}
+
+/** A connection, from its first byte. What has no handler here, ssh2 refuses. */
+export class Connection {
+  readonly socket: Socket;
+  readonly closed: Promise<void>;
+  readonly #host: Host;
+  /** The open sessions, each with its channel once it has a command. */
+  readonly #sessions = new Map<AbortController, ServerChannel | undefined>();
+  /** The key that it logged in with, in base64. */
+  #key: string | undefined;
+  #offered: Uint8Array | undefined;
+  #attempts = 0;
+
+  constructor(socket: Socket, host: Host) {
+    this.socket = socket;
+    this.#host = host;
+    const timer = setTimeout(() => this.loggedIn || socket.destroy(), host.loginTimeout);
+    socket.on("error", () => {}).once("end", () => this.#lose());
+    this.closed = new Promise<void>((resolve) =>
+      socket.once("close", () => {
+        clearTimeout(timer);
+        this.#lose();
+        resolve();
+      })
+    ).then(() => this.#auditRefusal());
+  }
+
+  get loggedIn(): boolean {
+    return this.#key !== undefined;
+  }
+
+  /** Whether a command runs, or the client has yet to take its output. */
+  get busy(): boolean {
+    return [...this.#sessions.values()].some(Boolean);
+  }
+
+  #lose(): void {
+    for (const session of this.#sessions.keys()) this.#end(session);
+  }
+
+  #end(session: AbortController): void {
+    session.abort(new LockboxError("cancelled", "the client has gone"));
+    this.#sessions.delete(session);
+  }
+
+  async #auditRefusal(): Promise<void> {
+    if (this.loggedIn || this.#attempts === 0) return;
+    audit({
+      source: "lockbox",
+      action: "login",
+      via: "ssh",
+      address: this.socket.remoteAddress,
+      ...this.#offered && { key: await fingerprint(this.#offered) },
+      result: "refused",
+    });
+  }
+
+  /** Takes over once ssh2 has read the client's greeting. */
+  attach(client: ssh2.Connection): void {
+    client.on("error", () => this.socket.destroy());
+    client.on("authentication", (context) => {
+      if (++this.#attempts <= MAX_ATTEMPTS && this.#admits(context)) context.accept();
+      else if (this.#attempts >= MAX_ATTEMPTS) client.end();
+      else context.reject(["publickey"]);
+    });
+    client.on("session", (accept, reject) => {
+      if (this.#host.stopping || this.#sessions.size >= MAX_SESSIONS) reject();
+      else this.#open(accept());
+    });
+    this.socket.on("data", () => {
+      for (const channel of this.#sessions.values()) {
+        if (channel && channel.readableLength > MAX_UNREAD) this.socket.destroy();
+      }
+    });
+  }
+
+  #admits(context: AuthContext): boolean {
+    if (context.method !== "publickey") return false;
+    const { key: { algo, data }, hashAlgo, blob, signature, username } = context;
+    this.#offered = data;
+    const base64 = data.toString("base64");
+    const line = this.#host.keys.current().get(base64);
+    if (!line || username !== this.#host.gate.settings.user) return false;
+    const key = ssh2.utils.parseKey(line);
+    // RSA without a named hash means SHA-1.
+    if (key instanceof Error || key.type !== algo || (algo === "ssh-rsa" && !hashAlgo)) {
+      return false;
+    }
+    // Without a signature the client only asks whether the key would do.
+    if (!signature) return true;
+    // It gives an Error, not false, for a malformed signature.
+    if (key.verify(blob!, signature, hashAlgo) !== true) return false;
+    this.#key = base64;
+    return true;
+  }
+
+  #open(session: Session): void {
+    const request = new AbortController();
+    this.#sessions.set(request, undefined);
+    session.on("close", () => this.#end(request));
+    const start = (channel: ServerChannel | undefined, line: string) => {
+      if (channel) this.#run(channel, line, request).catch(() => this.socket.destroy());
+    };
+    session.on("exec", (accept, _reject, { command }) => start(accept(), command));
+    // No command: the answer is the usage, as under OpenSSH.
+    session.on("shell", (accept) => start(accept(), ""));
+  }
+
+  async #run(channel: ServerChannel, line: string, request: AbortController): Promise<void> {
+    const { gate, keys, stopping } = this.#host;
+    // A key that has been taken out of the file runs nothing more on an open connection.
+    if (stopping || !keys.current().has(this.#key!)) return void this.socket.destroy();
+    this.#sessions.set(request, channel);
+    const stdio = stdioOf(channel, this.socket, request.signal);
+    const code = await gate.answer(line, stdio, {
+      via: "ssh",
+      key: await fingerprint(Uint8Array.fromBase64(this.#key!)),
+      address: this.socket.remoteAddress,
+    });
+    if (request.signal.aborted) return;
+    channel.exit(code);
+    channel.end();
+  }
+}
