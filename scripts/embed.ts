@@ -10,6 +10,7 @@
 /** Folder to generated module, both relative to the root of the checkout. */
 export const EMBEDDED: Readonly<Record<string, string>> = {
   "lockbox/installer/templates": "lockbox/installer/templates.gen.ts",
+  "src/admin/dashboard": "src/admin/dashboard.gen.ts",
 };
 
 const ROOT = new URL("../", import.meta.url);
