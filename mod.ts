@@ -26,7 +26,7 @@
  *
  * @module
  */
-export type { Call, CallOptions, DeadLetter, Meta } from "./src/actor/call.ts";
+export type { Call, CallOptions, DeadLetter, ForwardedCall, Meta } from "./src/actor/call.ts";
 export {
   Channel,
   type ChannelOptions,

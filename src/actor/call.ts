@@ -21,6 +21,16 @@ export interface Call {
   readonly signal: AbortSignal;
 }
 
+/** What a {@linkcode Call} also offers to a stand-in that forwards it to another place. */
+export interface ForwardedCall extends Call {
+  /** Whether someone waits for the handler's outcome. */
+  readonly wantsReply: boolean;
+  /** Accounts for a message that was lost: an error for who waits, or else a dead letter. */
+  lose(reason: DeadLetter["reason"], error: Error): void;
+  /** Returns a message to the front of the mailbox; its pending handler's outcome is ignored. */
+  putBack(): void;
+}
+
 /** Options of one `ask` or `tell`. */
 export interface CallOptions {
   /** How long to wait, in ms: for the reply, or for room in the mailbox. Default: 30 s. */

@@ -39,7 +39,7 @@ export class Consumer {
 
   /** The innermost step of the middleware: the handler itself. */
   static invoke(message: unknown, call: Call): unknown {
-    const { receive, target } = (call as Envelope).receiver!;
+    const { receive, target } = (call as Envelope).found!;
     return receive!.call(target, message, call);
   }
 
@@ -101,20 +101,17 @@ export class Consumer {
   }
 
   #handle(envelope: Envelope): void {
-    const { post } = this.#mailbox;
-    const { receiver, message } = envelope;
+    const { handle } = this.#mailbox.post.pipeline;
     this.#mailbox.dequeue(envelope);
     try {
-      const receive = receiver === undefined
-        ? this.handlers.find(envelope.handler)
-        : receiver.receive;
-      if (receive === undefined) return this.#missed(envelope);
-      const { handle } = post.pipeline;
+      const found = envelope.receiver ?? this.handlers.find(envelope.handler);
+      if (found?.receive === undefined) return this.#missed(envelope);
       let result: unknown;
-      if (handle === undefined) result = receive.call(this.handlers.target, message, envelope);
-      else {
-        envelope.receiver = { receive, target: this.handlers.target };
-        result = handle(message, envelope);
+      if (handle === undefined) {
+        result = found.receive.call(found.target, envelope.message, envelope);
+      } else {
+        envelope.found = envelope.receiver === undefined ? found : { ...found };
+        result = handle(envelope.message, envelope);
       }
       if (isThenable(result)) return this.#follow(envelope, result);
       envelope.resolve(result);
@@ -126,19 +123,30 @@ export class Consumer {
   }
 
   #follow(envelope: Envelope, result: PromiseLike<unknown>): void {
-    const active = this.#active ??= new List();
-    envelope.began = this.#mailbox.post.turn.began;
-    active.push(envelope);
+    const handling = envelope.handling = { consumer: this, began: this.#mailbox.post.turn.began };
+    (this.#active ??= new List()).push(envelope);
     const settle = (outcome: unknown, threw: boolean) => {
-      if (this.#active !== active) return; // Abandoned, and accounted for.
-      active.remove(envelope);
+      if (envelope.handling !== handling) return; // Disowned, and accounted for.
+      this.#deactivate(envelope);
       if (threw) this.#threw(envelope, outcome);
       else envelope.resolve(outcome);
       this.#mailbox.handled++;
       this.#finished();
-      if (this.#mailbox.queue.size > 0) this.notify();
     };
     Promise.resolve(result).then((value) => settle(value, false), (error) => settle(error, true));
+  }
+
+  #deactivate(envelope: Envelope): void {
+    envelope.handling = undefined;
+    this.#active!.remove(envelope);
+    if (this.#mailbox.queue.size > 0) this.notify();
+  }
+
+  /** Stops waiting for a pending handler, and leaves its message to `account`. */
+  disown(envelope: Envelope, account: () => void): void {
+    this.#deactivate(envelope);
+    account();
+    this.#finished();
   }
 
   #threw(envelope: Envelope, error: unknown): void {
@@ -182,15 +190,13 @@ export class Consumer {
 
   /** Stops waiting for the handlers that still run, and accounts for their messages. */
   abandon(): void {
-    const envelopes = this.#active?.toArray() ?? [];
-    this.#active = undefined;
-    for (const envelope of envelopes) {
+    while (this.#active?.first !== undefined) {
+      const envelope = this.#active.first;
       const { service, handler } = envelope;
       const message = `Service "${service}" stopped before its handler "${handler}" finished`;
       const error = new ServiceUnavailableError(service, message);
-      envelope.lose("stopped", error);
+      this.disown(envelope, () => envelope.lose("stopped", error));
       envelope.abort(error);
-      this.#finished();
     }
   }
 
@@ -199,6 +205,6 @@ export class Consumer {
     const oldest = this.#active?.first;
     if (oldest === undefined) return "between messages";
     const others = this.active > 1 ? `, and with ${this.active - 1} more` : "";
-    return `busy with "${oldest.handler}" for ${Date.now() - oldest.began} ms${others}`;
+    return `busy with "${oldest.handler}" for ${Date.now() - oldest.handling!.began} ms${others}`;
   }
 }

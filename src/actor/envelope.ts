@@ -1,4 +1,5 @@
-import type { Call, DeadLetter, Meta } from "./call.ts";
+import type { Call, DeadLetter, ForwardedCall, Meta } from "./call.ts";
+import type { Consumer } from "./consumer.ts";
 import type { Cohort, Timed } from "./deadlines.ts";
 import type { Linked } from "./list.ts";
 import type { Mailbox } from "./mailbox.ts";
@@ -7,7 +8,7 @@ import { currentOwner, runAs } from "./owner.ts";
 /** How long a sender waits unless told otherwise, in ms. */
 export const DEFAULT_TIMEOUT = 30_000;
 
-/** A message's handler: brought by a subscription, or kept for the end of the middleware. */
+/** A handler: found by its name, or brought along by a subscription. */
 export interface Receiver {
   /** Unset once the subscription has ended. */
   receive: ((message: unknown, call: Call) => unknown) | undefined;
@@ -16,7 +17,7 @@ export interface Receiver {
 }
 
 /** A message on its way, with the sender's wait. The handler sees it as its {@linkcode Call}. */
-export class Envelope implements Call, Linked<Envelope>, Timed {
+export class Envelope implements ForwardedCall, Linked<Envelope>, Timed {
   previous: Envelope | undefined = undefined;
   next: Envelope | undefined = undefined;
   /** `waiting` for room, `queued` in the mailbox, or anywhere else. */
@@ -25,8 +26,10 @@ export class Envelope implements Call, Linked<Envelope>, Timed {
   receiver: Receiver | undefined = undefined;
   /** Whether the sender waits for the handler's outcome, and not just for room. */
   wantsReply = false;
-  /** When its handler began, if that handler is asynchronous. */
-  began = 0;
+  /** Its handler, while the middleware runs. */
+  found: Receiver | undefined = undefined;
+  /** Set while its handler's promise is pending. */
+  handling: { readonly consumer: Consumer; readonly began: number } | undefined = undefined;
 
   timeout = 0;
   cohort: Cohort | undefined = undefined;
@@ -107,6 +110,11 @@ export class Envelope implements Call, Linked<Envelope>, Timed {
     if (this.kind !== "publish" || this.wantsReply) return this.reject(error);
     this.lose(reason, error);
     this.resolve(undefined);
+  }
+
+  putBack(): void {
+    const isAwaited = !this.wantsReply || this.cohort !== undefined;
+    this.handling?.consumer.disown(this, () => isAwaited && this.mailbox.requeue(this));
   }
 
   abort(reason: unknown): void {

@@ -1,9 +1,8 @@
-import type { Call } from "./call.ts";
-
-export type Handler = (message: unknown, call: Call) => unknown;
+import type { Receiver } from "./envelope.ts";
 
 /** The names under which a class that is its own handlers keeps its life cycle. */
-const LIFE_CYCLE = /^(start|run|stop|ready|health|waitFor|on(Service|Runtime|DeadLetter).*)$/;
+const LIFE_CYCLE =
+  /^(start|run|stop|ready|health|waitFor|checkMessage|on(Service|Runtime|DeadLetter).*)$/;
 
 /** Finds handlers by name in what a service's `start` returned, and nothing but handlers. */
 export class Handlers {
@@ -11,7 +10,7 @@ export class Handlers {
   readonly target: Record<string, unknown> | undefined;
   readonly #isService: boolean;
   #lastName: string | undefined = undefined;
-  #last: Handler | undefined = undefined;
+  #last: Receiver | undefined = undefined;
 
   constructor(returned: unknown, service: object) {
     const isObject = typeof returned === "object" && returned !== null;
@@ -19,7 +18,7 @@ export class Handlers {
     this.#isService = returned === service;
   }
 
-  find(name: string): Handler | undefined {
+  find(name: string): Receiver | undefined {
     if (name === this.#lastName) return this.#last;
     const value = name === "constructor" || name === "__proto__" ? undefined : this.target?.[name];
     const isHandler = typeof value === "function" &&
@@ -27,7 +26,7 @@ export class Handlers {
       !(this.#isService && LIFE_CYCLE.test(name));
     if (!isHandler) return undefined;
     this.#lastName = name;
-    return this.#last = value as Handler;
+    return this.#last = { receive: value as Receiver["receive"], target: this.target };
   }
 
   names(): string[] {

@@ -19,6 +19,15 @@ export class List<T extends Linked<T>> {
     this.size++;
   }
 
+  unshift(item: T): void {
+    const { first } = this;
+    item.next = first;
+    if (first === undefined) this.last = item;
+    else first.previous = item;
+    this.first = item;
+    this.size++;
+  }
+
   /** Takes out an item, which must be in this list. */
   remove(item: T): void {
     const { previous, next } = item;

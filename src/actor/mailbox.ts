@@ -27,6 +27,10 @@ export class Mailbox {
   /** Why it takes no messages, such as "has stopped". */
   closed: string | undefined = undefined;
   #unwelcome: ReadonlySet<object | undefined> | undefined = undefined;
+  /** Throws for a message that the service could never get, where no reply would say so. */
+  check: ((message: unknown) => void) | undefined = undefined;
+  /** How often it has changed meshes: an address that knew it before must look again. */
+  moves = 0;
   handled = 0;
   deadLetters = 0;
 
@@ -101,11 +105,24 @@ export class Mailbox {
     oldest.lose("overflow", this.#full(oldest));
   }
 
+  /** Makes a message that was taken off the queue the first in it again, even if it is full. */
+  requeue(envelope: Envelope): void {
+    if (this.closed !== undefined && this.consumer === undefined) {
+      return envelope.lose("stopped", this.#unavailable(envelope));
+    }
+    if (envelope.wantsReply && this.#isUnwelcome(envelope)) return this.#turnAway(envelope);
+    envelope.place = "queued";
+    this.queue.unshift(envelope);
+    this.post.count(1);
+    this.consumer?.notify();
+  }
+
   /** Takes a message off the queue, and lets the first waiting sender in. */
   dequeue(envelope: Envelope): void {
     this.queue.remove(envelope);
     envelope.place = undefined;
-    const admitted = this.#waiting?.shift();
+    if (this.#waiting === undefined || this.queue.size >= this.capacity) return;
+    const admitted = this.#waiting.shift();
     if (admitted === undefined) return;
     this.#accept(admitted);
     if (!admitted.wantsReply) admitted.resolve(undefined);
@@ -176,6 +193,7 @@ export class Mailbox {
   moveTo(post: Post): void {
     this.post.count(-this.queue.size);
     this.post = post;
+    this.moves++;
     post.count(this.queue.size);
   }
 

@@ -56,6 +56,7 @@ export function checkCallOptions(options: CallOptions): void {
 export class Address implements Ref {
   readonly #directory: Directory;
   #mailbox: Mailbox | undefined = undefined;
+  #moves = 0;
 
   constructor(readonly name: string, directory: Directory) {
     this.#directory = directory;
@@ -63,8 +64,12 @@ export class Address implements Ref {
 
   #find(): Mailbox | undefined {
     const known = this.#mailbox;
-    if (known !== undefined && known.closed === undefined) return known;
-    return this.#mailbox = this.#directory.findMailbox(this.name) ?? known;
+    if (known !== undefined && known.closed === undefined && known.moves === this.#moves) {
+      return known;
+    }
+    this.#mailbox = this.#directory.findMailbox(this.name);
+    this.#moves = this.#mailbox?.moves ?? 0;
+    return this.#mailbox;
   }
 
   #require(handler: string): Mailbox {
@@ -72,7 +77,7 @@ export class Address implements Ref {
     if (mailbox !== undefined) return mailbox;
     throw new ServiceUnavailableError(
       this.name,
-      `Cannot deliver "${handler}": the mesh has no service "${this.name}"; add it first`,
+      `Cannot deliver "${handler}": the mesh has no service "${this.name}"`,
     );
   }
 
@@ -106,6 +111,7 @@ export class Address implements Ref {
     try {
       if (options !== undefined) checkCallOptions(options);
       const mailbox = this.#require(handler);
+      if (kind === "tell") mailbox.check?.(message);
       const meta = mailbox.post.pipeline.stamp(options?.meta);
       const envelope = new Envelope(mailbox, kind, handler, message, meta);
       return kind === "ask" ? mailbox.ask(envelope, options) : mailbox.tell(envelope, options);
@@ -117,6 +123,7 @@ export class Address implements Ref {
   tryTell(handler: string, message?: unknown): boolean {
     const mailbox = this.#find();
     if (mailbox === undefined) return false;
+    mailbox.check?.(message);
     const meta = mailbox.post.pipeline.stamp(undefined);
     return mailbox.tryTell(new Envelope(mailbox, "tell", handler, message, meta));
   }

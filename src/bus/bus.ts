@@ -73,6 +73,7 @@ export class Bus {
     try {
       if (options !== undefined) checkCallOptions(options);
       const routes = this.#routes.get(topic) ?? this.#route(topic);
+      for (let index = 0; index < routes.length; index++) routes[index].check(message);
       const meta = this.#post.pipeline.stamp(options?.meta);
       let waits = this.#bridges.length === 0 || options?.local
         ? undefined

@@ -4,10 +4,18 @@ import type { Subscriber } from "./subscriber.ts";
 export class Route {
   readonly #members: readonly Subscriber[];
   #turn: number;
+  readonly #isChecked: boolean;
 
   constructor(members: readonly Subscriber[], turn: number) {
     this.#members = members;
     this.#turn = turn % members.length;
+    this.#isChecked = members.some(({ mailbox }) => mailbox.check);
+  }
+
+  /** Throws if a member could never get this message. */
+  check(message: unknown): void {
+    if (!this.#isChecked) return;
+    for (const { mailbox } of this.#members) mailbox.check?.(message);
   }
 
   /** The next member in turn, passing over those that are down or full while a better one exists. */

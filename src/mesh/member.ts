@@ -61,6 +61,7 @@ export class Member {
     const { name, needs, after, subscribes, restart } = definition;
     this.name = name;
     this.mailbox = new Mailbox(name, runtime.post, definition.mailbox);
+    this.mailbox.check = definition.checkMessage?.bind(definition);
     this.needs = needs ? Object.values(needs).map(nameIn) : NONE;
     this.after = after?.map(nameIn) ?? NONE;
     this.budget = restart && new RestartBudget(restart);

@@ -91,6 +91,8 @@ export interface Service<H = unknown, N extends Needs = Needs, C = unknown> exte
   readonly commands?: Readonly<Record<string, Command<N, C>>>;
   /** Set by a stand-in for a service that runs elsewhere, to say where: "worker", for one. */
   readonly placement?: string;
+  /** Runs in the sender before a `tell` or `publish` is queued; a throw goes to the sender. */
+  checkMessage?(message: unknown): void;
 }
 
 /**

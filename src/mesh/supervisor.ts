@@ -18,6 +18,7 @@ function tryRestart(member: Member): boolean {
   for (const budget of budgetsOf(member)) {
     const delay = budget.spend();
     if (delay === undefined) continue;
+    if (budget !== member.budget) member.budget?.reset();
     restart(affectedBy(member), delay);
     return true;
   }
