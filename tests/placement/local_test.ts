@@ -1,0 +1,3 @@
+import { contract } from "./contract.ts";
+
+contract({ name: "local", place: ({ mesh, definition }) => mesh.add(definition) });
