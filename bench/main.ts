@@ -10,14 +10,19 @@ async function measure(suite: string): Promise<Row[]> {
   return JSON.parse(new TextDecoder().decode(stdout).trimEnd().split("\n").at(-1)!);
 }
 
-function describe({ work, unit, ours, peer, theirs, target }: Row): string {
-  const ratio = ours / theirs;
+function judge(ratio: number, target: Row["target"]): string {
+  if (target === undefined) return "none";
   const [met, bound] = "atLeast" in target
     ? [ratio >= target.atLeast, `≥ ${target.atLeast}`]
     : [ratio <= target.atMost, `≤ ${target.atMost}`];
+  return `${bound}× ${met ? "met" : "**missed**"}`;
+}
+
+function describe({ work, unit, ours, peer, theirs, target }: Row): string {
+  const ratio = ours / theirs;
   const figure = (value: number) =>
     `${value.toLocaleString("en", { maximumSignificantDigits: 3 })} ${unit}`;
-  const verdict = `${bound}× ${met ? "met" : "**missed**"}`;
+  const verdict = judge(ratio, target);
   const cells = [work, figure(ours), `${peer}: ${figure(theirs)}`, `${ratio.toFixed(2)}×`, verdict];
   return `| ${cells.join(" | ")} |`;
 }

@@ -9,5 +9,5 @@ export interface Row {
   peer: string;
   theirs: number;
   /** The bound on `ours / theirs`: `atLeast` for rates, `atMost` for times and sizes. */
-  target: { atLeast: number } | { atMost: number };
+  target?: { atLeast: number } | { atMost: number };
 }

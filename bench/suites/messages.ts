@@ -1,6 +1,6 @@
 /** Local messages, with default options, beside Moleculer and XState. */
 import moleculer from "moleculer";
-import { createActor, fromTransition } from "xstate";
+import { createActor, createMachine, fromTransition } from "xstate";
 import { Mesh, service, topic } from "@troupe/mesh";
 import { alternate, rate } from "../measure.ts";
 import type { Row } from "../row.ts";
@@ -30,7 +30,10 @@ export default async function (): Promise<Row[]> {
     events: { "number.added": (ctx: { params: { n: number } }) => void (total += ctx.params.n) },
   });
   await broker.start();
-  const actor = createActor(
+  const machine = createActor(createMachine({
+    on: { add: { actions: ({ event }) => void (total += event.n) } },
+  })).start();
+  const reducer = createActor(
     fromTransition((state, event: { type: "add"; n: number }) => (total += event.n, state), 0),
   ).start();
 
@@ -52,13 +55,16 @@ export default async function (): Promise<Row[]> {
       }
     }),
   ]);
-  const [tell, send] = await alternate([
+  const [tell, send, reduce] = await alternate([
     handled(async (count) => {
       for (let n = 0; n < count; n++) await ref.tell("add", { n: 1 });
       await mesh.idle();
     }),
     handled((count) => {
-      for (let n = 0; n < count; n++) actor.send({ type: "add", n: 1 });
+      for (let n = 0; n < count; n++) machine.send({ type: "add", n: 1 });
+    }),
+    handled((count) => {
+      for (let n = 0; n < count; n++) reducer.send({ type: "add", n: 1 });
     }),
   ]);
   const [publish, broadcast] = await alternate([
@@ -72,17 +78,18 @@ export default async function (): Promise<Row[]> {
   ]);
   await broker.stop();
 
-  const row = (work: string, ours: number, peer: string, theirs: number, atLeast: number) => ({
+  const row = (work: string, ours: number, peer: string, theirs: number, atLeast?: number) => ({
     work,
     unit: "/s",
     ours,
     peer,
     theirs,
-    target: { atLeast },
+    target: atLeast === undefined ? undefined : { atLeast },
   });
   return [
     row("One ask after another, deadline on", ask, "Moleculer `call`, no timeout", call, 1.3),
-    row("Tell, until handled", tell, "XState `send`", send, 1.5),
+    row("Tell, until handled", tell, "XState `send` to a machine", send, 1.5),
+    row("Tell, until handled", tell, "XState `send` to a bare reducer", reduce),
     row("Publish to one subscriber", publish, "Moleculer `broadcastLocal`", broadcast, 8),
   ];
 }

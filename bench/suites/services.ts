@@ -6,7 +6,7 @@ import type { Row } from "../row.ts";
 
 const collectGarbage = (globalThis as unknown as { gc(): void }).gc;
 
-function makeServices(count: number, shape: "flat" | "chain", work?: () => Promise<void>) {
+function makeServices(count: number, shape: "flat" | "chain", work?: () => unknown) {
   const services: Service[] = [];
   for (let n = 0; n < count; n++) {
     services.push(service({

@@ -19,6 +19,8 @@ export interface Call {
   readonly deadline: number;
   /** Aborts when the caller gives up, or when the service has stopped without this handler. */
   readonly signal: AbortSignal;
+  /** Turns the message down without failing: an error for who waits, or else a dead letter. */
+  decline(error: Error): void;
 }
 
 /** What a {@linkcode Call} also offers to a stand-in that forwards it to another place. */
@@ -52,7 +54,7 @@ export interface DeadLetter {
   /** The message itself. */
   readonly message: unknown;
   /** Why it was not handled. */
-  readonly reason: "overflow" | "stopped" | "handler failed" | "unknown handler";
+  readonly reason: "overflow" | "stopped" | "handler failed" | "unknown handler" | "declined";
   /** The details. */
   readonly error: Error;
 }

@@ -8,6 +8,7 @@ import { List } from "./list.ts";
 import type { Mailbox } from "./mailbox.ts";
 import { runAs } from "./owner.ts";
 import { isThenable, RESOLVED } from "./timing.ts";
+import type { Turn } from "./turn.ts";
 
 /** How many messages one actor handles in a row before the others get a go. */
 const BATCH = 256;
@@ -53,34 +54,39 @@ export class Consumer {
     if (wake !== undefined) {
       this.#wake = undefined;
       wake();
-    } else if (!this.#looping) {
-      this.#looping = true;
-      runAs(this.#owner, () => this.#loop());
-    }
+    } else if (!this.#looping) this.#beginLoop();
   }
 
-  /** Lets the loop end, once the mailbox has detached this consumer. */
-  release(): void {
-    this.#wake?.();
+  #beginLoop(): void {
+    this.#looping = true;
+    runAs(this.#owner, () => this.#loop());
   }
 
-  /** Lives in the owner's async context, so that no message pays for entering it. */
+  /**
+   * Lives in the owner's async context, so that no message pays for entering it. It ends once it
+   * is idle in a later turn than its first, so that an idle service does not pay for keeping it.
+   */
   async #loop(): Promise<void> {
-    const mailbox = this.#mailbox;
+    const { turn } = this.#mailbox.post;
     const sleep = (wake: () => void) => this.#wake = wake;
-    await RESOLVED;
-    while (mailbox.consumer === this) {
-      const outcome = this.#handleBatch();
-      if (mailbox.consumer !== this) break;
-      if (outcome === "idle") await new Promise<void>(sleep);
-      else if (outcome === "more") await RESOLVED;
-      else {
-        await mailbox.post.turn.next();
-        // One message is due whatever the clock says, or a slow neighbour could starve this actor.
-        mailbox.post.turn.watch();
-        const envelope = this.#nextEnvelope();
-        if (envelope !== undefined) this.#handle(envelope);
+    let mayEnd = false;
+    turn.next().then(() => {
+      mayEnd = true;
+      if (this.#wake !== undefined) this.notify();
+    });
+    for (;;) {
+      // A sender that has just been answered often sends again at once: then there is no sleep.
+      await RESOLVED;
+      while (this.#nextEnvelope() === undefined) {
+        if (mayEnd) return void (this.#looping = false);
+        await new Promise<void>(sleep);
       }
+      if (this.#handleBatch(turn)) continue;
+      await turn.next();
+      // One message is due whatever the clock says, or a slow neighbour could starve this actor.
+      turn.watch();
+      const envelope = this.#nextEnvelope();
+      if (envelope !== undefined) this.#handle(envelope);
     }
   }
 
@@ -89,15 +95,15 @@ export class Consumer {
     return free ? this.#mailbox.queue.first : undefined;
   }
 
-  #handleBatch(): "idle" | "more" | "overdue" {
-    const { turn } = this.#mailbox.post;
+  /** Handles what it can. False if it had to stop because the event loop is overdue. */
+  #handleBatch(turn: Turn): boolean {
     for (let count = 0; count < BATCH; count++) {
       const envelope = this.#nextEnvelope();
-      if (envelope === undefined) return "idle";
-      if (turn.isOverdue()) return "overdue";
+      if (envelope === undefined) break;
+      if (turn.isOverdue()) return false;
       this.#handle(envelope);
     }
-    return "more";
+    return true;
   }
 
   #handle(envelope: Envelope): void {
@@ -114,7 +120,7 @@ export class Consumer {
         result = handle(envelope.message, envelope);
       }
       if (isThenable(result)) return this.#follow(envelope, result);
-      envelope.resolve(result);
+      envelope.wait?.resolve(result);
     } catch (error) {
       this.#threw(envelope, error);
     }
@@ -129,7 +135,7 @@ export class Consumer {
       if (envelope.handling !== handling) return; // Disowned, and accounted for.
       this.#deactivate(envelope);
       if (threw) this.#threw(envelope, outcome);
-      else envelope.resolve(outcome);
+      else envelope.wait?.resolve(outcome);
       this.#mailbox.handled++;
       this.#finished();
     };
@@ -150,7 +156,7 @@ export class Consumer {
   }
 
   #threw(envelope: Envelope, error: unknown): void {
-    if (envelope.wantsReply) return envelope.reject(error);
+    if (envelope.wantsReply) return envelope.wait!.reject(error);
     envelope.lose("handler failed", toError(error));
     this.#owner.fail(error);
   }

@@ -2,7 +2,7 @@ import { AskTimeoutError, MailboxFullError, ServiceUnavailableError } from "../e
 import type { CallOptions } from "./call.ts";
 import { MAX_WAITING } from "./checks.ts";
 import type { Consumer } from "./consumer.ts";
-import { DEFAULT_TIMEOUT, type Envelope } from "./envelope.ts";
+import type { Envelope } from "./envelope.ts";
 import { List } from "./list.ts";
 import type { Post } from "./post.ts";
 import { RESOLVED } from "./timing.ts";
@@ -51,7 +51,7 @@ export class Mailbox {
   /** Sends a message whose sender waits for the handler's outcome. */
   ask<T>(envelope: Envelope, options: CallOptions | undefined): Promise<T> {
     envelope.wantsReply = true;
-    const reply = envelope.wait<T>(options?.timeout ?? DEFAULT_TIMEOUT, options?.signal);
+    const reply = envelope.beginWait(options);
     if (this.hasRoom && this.#unwelcome === undefined) this.#accept(envelope);
     else this.#negotiate(envelope);
     return reply;
@@ -63,7 +63,7 @@ export class Mailbox {
       this.#accept(envelope);
       return RESOLVED;
     }
-    const room = envelope.wait<void>(options?.timeout ?? DEFAULT_TIMEOUT, options?.signal);
+    const room = envelope.beginWait(options);
     this.#negotiate(envelope);
     return room;
   }
@@ -95,7 +95,7 @@ export class Mailbox {
     if (overflow === "drop-oldest") this.#displace(envelope);
     else if (overflow === "drop-newest") envelope.lose("overflow", this.#full(envelope));
     else return envelope.refuse("overflow", this.#full(envelope));
-    if (!envelope.wantsReply) envelope.resolve(undefined);
+    if (!envelope.wantsReply) envelope.wait!.resolve(undefined);
   }
 
   #displace(envelope: Envelope): void {
@@ -125,7 +125,7 @@ export class Mailbox {
     const admitted = this.#waiting.shift();
     if (admitted === undefined) return;
     this.#accept(admitted);
-    if (!admitted.wantsReply) admitted.resolve(undefined);
+    if (!admitted.wantsReply) admitted.wait!.resolve(undefined);
   }
 
   /** Takes back a message whose handler has not begun. */
@@ -148,7 +148,6 @@ export class Mailbox {
 
   /** Stops the handling of messages. They stay queued for the next consumer. */
   detach(): void {
-    this.consumer?.release();
     this.consumer = undefined;
     if (this.#unwelcome !== undefined) this.refuseWhileDetached(this.#unwelcome);
   }
@@ -168,7 +167,7 @@ export class Mailbox {
   }
 
   #isUnwelcome(envelope: Envelope): boolean {
-    return this.consumer === undefined && this.#unwelcome?.has(envelope.sender) === true;
+    return this.consumer === undefined && this.#unwelcome?.has(envelope.wait?.sender) === true;
   }
 
   #turnAway(envelope: Envelope): void {
@@ -217,7 +216,8 @@ export class Mailbox {
   /** The error for a wait that has run out: what the service was busy with, and for how long. */
   explainTimeout(envelope: Envelope): Error {
     const busy = this.consumer?.describe() ?? "not running";
-    const { handler, timeout, wantsReply, place } = envelope;
+    const { handler, wantsReply, place } = envelope;
+    const { timeout } = envelope.wait!;
     if (!wantsReply) return this.#full(envelope, `no room within ${timeout} ms; it is ${busy}`);
     const where = place === undefined ? "" : `; the call was still ${place}`;
     return new AskTimeoutError(

@@ -203,3 +203,15 @@ Deno.test("middleware wraps asks and handlers, outermost first, and carries meta
   mesh.use({ ask: () => JSON.parse("{") });
   await assert.rejects(mesh.ref("a").ask("do"), SyntaxError);
 });
+
+Deno.test("a declined message is an error or a dead letter, and no failure", async () => {
+  await using mesh = await started([puppet("a")]);
+  const decline = (_, call) => call.decline(new Error("not today"));
+  await assert.rejects(mesh.ref("a").ask("do", decline), /not today/);
+  await mesh.ref("a").tell("do", decline);
+  await mesh.idle();
+  assert.deepEqual([mesh.letters.map(({ reason }) => reason), mesh.state], [
+    ["declined"],
+    "running",
+  ]);
+});

@@ -1,7 +1,10 @@
 /** Finds system programs, and skips by name the tests that lack one. */
 
+type Test = Deno.TestDefinition["fn"];
+type Programs = Record<string, string>;
+
 /** The path of a program on PATH or in an sbin folder. */
-export function which(program) {
+export function which(program: string) {
   const folders = [...(Deno.env.get("PATH") ?? "").split(":"), "/usr/sbin", "/sbin"];
   return folders.map((folder) => `${folder}/${program}`).find((path) => {
     try {
@@ -13,7 +16,7 @@ export function which(program) {
 }
 
 /** Registers a test that is skipped, saying why, when `reason` is set. In CI that is a failure. */
-export function testUnless(reason, name, fn, options = {}) {
+export function testUnless(reason: string | undefined, name: string, fn: Test, options = {}) {
   if (!reason) return Deno.test({ name, fn, ...options });
   Deno.test({
     name: `${name} (skipped: ${reason})`,
@@ -25,7 +28,7 @@ export function testUnless(reason, name, fn, options = {}) {
 }
 
 /** Why a test can't run without `programs` (program name to Debian package), if one is missing. */
-export function lacking(programs) {
+export function lacking(programs: Programs) {
   const missing = Object.entries(programs).filter(([program]) => !which(program));
   if (missing.length === 0) return undefined;
   const packages = [...new Set(missing.map(([, name]) => name))].join(" ");
@@ -33,6 +36,6 @@ export function lacking(programs) {
 }
 
 /** `testWith({ ssh: "openssh-client" }, name, fn)`: a test that needs system programs. */
-export function testWith(programs, name, fn, options = {}) {
+export function testWith(programs: Programs, name: string, fn: Test, options = {}) {
   testUnless(lacking(programs), name, fn, options);
 }

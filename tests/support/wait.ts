@@ -1,5 +1,9 @@
 /** Resolves with the first truthy result of `condition`; fails, naming `what`, after `timeout`. */
-export async function until(condition, what = String(condition), timeout = 30_000) {
+export async function until<T>(
+  condition: () => T | Promise<T>,
+  what = String(condition),
+  timeout = 30_000,
+): Promise<NonNullable<T>> {
   const end = performance.now() + timeout;
   for (let pause = 1;; pause = Math.min(pause * 2, 50)) {
     const result = await condition();
