@@ -51,6 +51,7 @@ export {
   type StdLogger,
   stdLogHandler,
 } from "./src/log/mod.ts";
+export * from "./src/middleware/mod.ts";
 export type { Context, PublishArguments } from "./src/mesh/context.ts";
 export type {
   Events,
