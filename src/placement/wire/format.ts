@@ -34,6 +34,7 @@ export const Tag = {
   boxed: 18,
   error: 19,
   seen: 20,
+  url: 21,
 } as const;
 
 /** The kinds of view, by their number on the wire. */

@@ -104,6 +104,8 @@ export class ValueReader extends ByteReader {
         return this.#keep(new Date(this.double()));
       case Tag.regexp:
         return this.#keep(new RegExp(this.#string(), this.#string()));
+      case Tag.url:
+        return this.#keep(new URL(this.#string()));
       case Tag.buffer:
         return this.#keep(this.buffer());
       case Tag.view: {

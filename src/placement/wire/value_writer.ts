@@ -136,12 +136,15 @@ export class ValueWriter extends ByteWriter {
       this.byte(Tag.regexp);
       this.string(value.source);
       this.string(value.flags);
+    } else if (value instanceof URL) {
+      this.byte(Tag.url);
+      this.string(value.href);
     } else if (isError(value)) this.#error(value, depth);
     else if ([Number, String, Boolean, BigInt].some((kind) => value instanceof kind)) {
       this.byte(Tag.boxed);
       this.#write(value.valueOf(), depth);
     } else {
-      // What has a tag of its own, such as a URL or a Promise, keeps its state out of reach.
+      // What has a tag of its own, such as a Request or a Promise, keeps its state out of reach.
       const kind = Object.prototype.toString.call(value).slice(8, -1);
       if (kind !== "Object") throw new Unsendable(`an instance of ${kind}`);
       this.#record(value, depth);
