@@ -1,10 +1,11 @@
 /** Byte plumbing on plain functions and iterables, which cost nothing to load. */
 
-/** Takes a chunk, which it may keep, and resolves when it can take another. */
+/** Takes a chunk, and resolves when it is done with it: the memory may then be used again. */
 export type Sink = (chunk: Uint8Array) => Promise<void>;
 
 /** The streams of one request. */
 export interface Stdio {
+  /** Each chunk is valid until the next is asked for. */
   input: AsyncIterable<Uint8Array>;
   stdout: Sink;
   stderr: Sink;
@@ -30,19 +31,14 @@ export function concat(chunks: Uint8Array[]): Uint8Array<ArrayBuffer> {
   return whole;
 }
 
-/** Reads to the end, in chunks of at most `size` bytes that the consumer may keep. */
+/** Reads to the end. Each chunk is valid until the next is asked for. */
 export async function* chunksOf(
   source: { read(buffer: Uint8Array): Promise<number | null> },
-  size = 262_144,
-): AsyncGenerator<Uint8Array<ArrayBuffer>> {
-  let buffer = new Uint8Array(size);
+): AsyncGenerator<Uint8Array> {
+  let buffer = new Uint8Array(65_536);
   for (let count; (count = await source.read(buffer)) !== null;) {
-    if (count < size) {
-      yield buffer.slice(0, count);
-    } else {
-      yield buffer;
-      buffer = new Uint8Array(size);
-    }
+    yield buffer.subarray(0, count);
+    if (count === buffer.length && count < 1_048_576) buffer = new Uint8Array(count * 4);
   }
 }
 

@@ -33,7 +33,7 @@ export function collector(remedy: string): { sink: Sink; bytes(): Uint8Array<Arr
         const message = `more than ${MAX_COLLECTED} bytes to collect; use ${remedy}`;
         return Promise.reject(new LockboxError("too-large", message));
       }
-      chunks.push(chunk);
+      chunks.push(chunk.slice());
       return Promise.resolve();
     },
     bytes: () => concat(chunks),
@@ -64,7 +64,7 @@ export class Outlet {
     while (this.#open && this.#controller.desiredSize! <= 0) {
       await (this.#wanted = Promise.withResolvers()).promise;
     }
-    if (this.#open) this.#controller.enqueue(chunk);
+    if (this.#open) this.#controller.enqueue(chunk.slice());
   };
 
   /** Ends the stream, with an error if one is given. */

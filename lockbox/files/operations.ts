@@ -194,10 +194,12 @@ export class Files {
     let size = 0;
     let stream;
     for await (const chunk of this.get(path)) {
-      head.push(chunk);
-      if ((size += chunk.length) <= SMALL_FILE) continue;
+      if ((size += chunk.length) <= SMALL_FILE) {
+        head.push(chunk.slice());
+        continue;
+      }
       stream ??= (await import("node:crypto")).createHash("sha256");
-      for (const part of head.splice(0)) stream.update(part);
+      for (const part of [...head.splice(0), chunk]) stream.update(part);
     }
     if (stream) return stream.digest("hex");
     return new Uint8Array(await crypto.subtle.digest("SHA-256", concat(head))).toHex();

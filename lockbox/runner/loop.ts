@@ -1,6 +1,6 @@
 /** A runner's life: put up the walls, then run one program at a time until the gate hangs up. */
 import { messageOf, systemCode } from "../errors.ts";
-import { chunksOf, writeAll } from "../io.ts";
+import { writeAll } from "../io.ts";
 import { enterJail } from "./jail.ts";
 import { Program } from "./program.ts";
 import { Tree } from "./tree.ts";
@@ -54,7 +54,7 @@ export async function serveGate(): Promise<void> {
   }
 
   try {
-    await wire.listen(chunksOf(Deno.stdin), (order) => {
+    await wire.listen(Deno.stdin.readable, (order) => {
       obey(order).catch((error) => {
         const code = systemCode(error) ?? error?.name ?? "Error";
         wire.say({ type: "failed", code, detail: messageOf(error) });

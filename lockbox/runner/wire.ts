@@ -13,6 +13,7 @@ const CREDIT = 4;
 const HEADER = 5;
 const WINDOW = 524_288;
 const MAX_CHUNK = 131_072;
+const decoder = new TextDecoder();
 
 /** What the jail lets a program reach. */
 export interface JailRules {
@@ -72,6 +73,7 @@ export class Wire<In, Out> {
   #writing = Promise.resolve();
   readonly #delivering = [0, 1, 2].map(() => Promise.resolve());
   readonly #unconsumed = [0, 0, 0];
+  readonly #uncredited = [0, 0, 0];
   #credited = Promise.withResolvers<void>();
   #ended = false;
 
@@ -111,25 +113,32 @@ export class Wire<In, Out> {
     this.#credited = Promise.withResolvers();
   }
 
-  /** Reads until the other end closes. */
+  /** Reads until the other end closes. The chunks of `source` are kept. */
   async listen(source: AsyncIterable<Uint8Array>, hear: (message: In) => void): Promise<void> {
     let rest: Uint8Array = new Uint8Array();
+    // A stream's bytes are passed on as they come, without waiting for the end of their frame.
+    let [stream, owed] = [0, 0];
     try {
       for await (const chunk of source) {
         rest = rest.length > 0 ? concat([rest, chunk]) : chunk;
-        while (rest.length >= HEADER) {
+        while (rest.length >= (owed > 0 ? 1 : HEADER)) {
+          if (owed > 0) {
+            const part = rest.subarray(0, owed);
+            [rest, owed] = [rest.subarray(part.length), owed - part.length];
+            this.#deliver(stream, part);
+            continue;
+          }
           const kind = rest[0];
           const length = new DataView(rest.buffer, rest.byteOffset).getUint32(1);
-          const end = HEADER + (kind < CREDIT ? length : 0);
+          const end = HEADER + (kind === MESSAGE ? length : 0);
           if (rest.length < end) break;
-          const payload = rest.subarray(HEADER, end);
-          rest = rest.subarray(end);
-          if (kind === MESSAGE) hear(JSON.parse(new TextDecoder().decode(payload)));
-          else if (kind < MESSAGE) this.#deliver(kind, payload);
+          if (kind < MESSAGE) [stream, owed] = [kind, length];
+          else if (kind === MESSAGE) hear(JSON.parse(decoder.decode(rest.subarray(HEADER, end))));
           else {
             this.#unconsumed[kind - CREDIT] -= length;
             this.#wake();
           }
+          rest = rest.subarray(end);
         }
       }
     } finally {
@@ -138,11 +147,14 @@ export class Wire<In, Out> {
     }
   }
 
-  #deliver(stream: number, payload: Uint8Array): void {
+  #deliver(stream: number, bytes: Uint8Array): void {
     const sink = this.sinks[stream];
-    const { length } = payload;
-    const credit = () => void this.#queue(frame(CREDIT + stream, length));
+    const credit = () => {
+      if ((this.#uncredited[stream] += bytes.length) < WINDOW / 2) return;
+      this.#queue(frame(CREDIT + stream, this.#uncredited[stream]));
+      this.#uncredited[stream] = 0;
+    };
     this.#delivering[stream] = this.#delivering[stream]
-      .then(() => sink?.(payload)).then(credit, credit);
+      .then(() => sink?.(bytes)).then(credit, credit);
   }
 }

@@ -4,20 +4,39 @@ import type { Writable } from "node:stream";
 // @ts-types="@types/ssh2"
 import type { ServerChannel } from "ssh2";
 import { type Sink, type Stdio, unlessAborted } from "../io.ts";
+import { ByteQueue } from "./bytes.ts";
 import type { Socket } from "./socket.ts";
 
-async function* inputOf(channel: ServerChannel, signal: AbortSignal): AsyncGenerator<Uint8Array> {
-  // The stream's own iterator would close the channel when it ends.
+/** Above this the client's window is not renewed. */
+const HIGH_WATER = 1_048_576;
+/** The high-water mark and a whole window: more than a client that keeps to it can have sent. */
+const MAX_UNREAD = 4 * 1_048_576;
+
+/** Takes the channel's data as ssh2 hands it over, without the stream's own buffers. */
+function inputOf(channel: ServerChannel, socket: Socket, signal: AbortSignal): Stdio["input"] {
+  const unread = new ByteQueue();
   let arrived = Promise.withResolvers<void>();
-  const wake = () => arrived.resolve();
-  channel.on("readable", wake).on("end", wake);
-  for (;;) {
-    const chunk = channel.read();
-    if (chunk) yield chunk;
-    // ssh2 also ends the stream when the connection drops, but the signal has aborted by then.
-    else if (channel.readableEnded) return signal.throwIfAborted();
-    else await unlessAborted((arrived = Promise.withResolvers()).promise, signal);
-  }
+  let ended = false;
+  channel.push = (chunk: Uint8Array | null) => {
+    if (chunk === null) ended = true;
+    else if (unread.length > MAX_UNREAD) socket.destroy();
+    else unread.add(chunk);
+    arrived.resolve();
+    return unread.length < HIGH_WATER;
+  };
+  return (async function* () {
+    while (unread.length > 0 || !ended) {
+      if (unread.length === 0) {
+        await unlessAborted((arrived = Promise.withResolvers()).promise, signal);
+        continue;
+      }
+      const chunk = unread.take();
+      channel._read(0); // Renews the window.
+      yield chunk;
+    }
+    // ssh2 also ends the input when the connection drops, but the signal has aborted by then.
+    signal.throwIfAborted();
+  })();
 }
 
 /** The channel's streams. They wait for both the client's window and the socket. */
@@ -35,7 +54,7 @@ export function stdioOf(channel: ServerChannel, socket: Socket, signal: AbortSig
   channel.on("error", () => socket.destroy());
   channel.stderr.on("error", () => {});
   return {
-    input: inputOf(channel, signal),
+    input: inputOf(channel, socket, signal),
     stdout: sink(channel),
     stderr: sink(channel.stderr),
     signal,

@@ -12,8 +12,6 @@ import type { Socket } from "./socket.ts";
 /** Log-in requests: one to learn the methods, ten keys from an agent, and one signature. */
 const MAX_ATTEMPTS = 12;
 const MAX_SESSIONS = 16;
-/** Twice what a client that keeps to its window can have sent. */
-const MAX_UNREAD = 8 * 1_048_576;
 
 /** What connections share. */
 export interface Host {
@@ -29,8 +27,8 @@ export class Connection {
   readonly socket: Socket;
   readonly closed: Promise<void>;
   readonly #host: Host;
-  /** The open sessions, each with its channel once it has a command. */
-  readonly #sessions = new Map<AbortController, ServerChannel | undefined>();
+  /** The open sessions, and whether each has a command. */
+  readonly #sessions = new Map<AbortController, boolean>();
   /** The key that it logged in with, in base64. */
   #key: string | undefined;
   #offered: Uint8Array | undefined;
@@ -40,7 +38,6 @@ export class Connection {
     this.socket = socket;
     this.#host = host;
     const timer = setTimeout(() => this.loggedIn || socket.destroy(), host.loginTimeout);
-    socket.on("error", () => {}).once("end", () => this.#lose());
     this.closed = new Promise<void>((resolve) =>
       socket.once("close", () => {
         clearTimeout(timer);
@@ -92,11 +89,6 @@ export class Connection {
       if (this.#host.stopping || this.#sessions.size >= MAX_SESSIONS) reject();
       else this.#open(accept());
     });
-    this.socket.on("data", () => {
-      for (const channel of this.#sessions.values()) {
-        if (channel && channel.readableLength > MAX_UNREAD) this.socket.destroy();
-      }
-    });
   }
 
   #admits(context: AuthContext): boolean {
@@ -121,7 +113,7 @@ export class Connection {
 
   #open(session: Session): void {
     const request = new AbortController();
-    this.#sessions.set(request, undefined);
+    this.#sessions.set(request, false);
     session.on("close", () => this.#end(request));
     const start = (channel: ServerChannel | undefined, line: string) => {
       if (channel) this.#run(channel, line, request).catch(() => this.socket.destroy());
@@ -135,7 +127,7 @@ export class Connection {
     const { gate, keys, stopping } = this.#host;
     // A key that has been taken out of the file runs nothing more on an open connection.
     if (stopping || !keys.current().has(this.#key!)) return void this.socket.destroy();
-    this.#sessions.set(request, channel);
+    this.#sessions.set(request, true);
     const stdio = stdioOf(channel, this.socket, request.signal);
     const code = await gate.answer(line, stdio, {
       via: "ssh",

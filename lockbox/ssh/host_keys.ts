@@ -1,4 +1,6 @@
 /** The server's own keys, under the names that OpenSSH gives them. */
+import { Buffer } from "node:buffer";
+import { createPrivateKey, sign } from "node:crypto";
 // @ts-types="@types/ssh2"
 import ssh2 from "ssh2";
 import { readText } from "../../src/text/decode.ts";
@@ -7,11 +9,30 @@ import { fingerprint } from "../fingerprint.ts";
 
 const NAMES = ["ed25519", "ecdsa", "rsa"].map((type) => `ssh_host_${type}_key`);
 
-/** A private key in OpenSSH's format. */
+/** A private key. */
 export interface HostKey {
-  text: string;
+  key: ssh2.ParsedKey;
   type: string;
   fingerprint: string;
+}
+
+/** ssh2 leaves a sign byte on half of all ECDSA secrets, and Deno refuses to sign with those. */
+function mendEcdsa(key: ssh2.ParsedKey): void {
+  const bits = Number(key.type.slice(-3));
+  const size = Math.ceil(bits / 8);
+  const der = Buffer.from(key.getPrivatePEM().replace(/-----.*?-----/g, ""), "base64");
+  // The secret is the octet string after the version, 1.
+  const start = der.indexOf(Buffer.from([2, 1, 1, 4])) + 5;
+  const secret = Buffer.concat([Buffer.alloc(size), der.subarray(start, start + der[start - 1])]);
+  const point = key.getPublicSSH();
+  const [d, x, y] = [
+    secret.subarray(-size),
+    point.subarray(-2 * size, -size),
+    point.subarray(-size),
+  ]
+    .map((number) => number.toString("base64url"));
+  const mended = createPrivateKey({ format: "jwk", key: { kty: "EC", crv: `P-${bits}`, d, x, y } });
+  key.sign = (data) => sign(`sha${bits === 521 ? 512 : bits}`, Buffer.from(data), mended);
 }
 
 /** The keys in `folder`, if any. */
@@ -32,7 +53,8 @@ export async function readHostKeys(folder: string): Promise<HostKey[]> {
           "restore it, or remove it to have a new one made",
       );
     }
-    keys.push({ text, type: key.type, fingerprint: await fingerprint(key.getPublicSSH()) });
+    if (key.type.startsWith("ecdsa-")) mendEcdsa(key);
+    keys.push({ key, type: key.type, fingerprint: await fingerprint(key.getPublicSSH()) });
   }
   return keys;
 }

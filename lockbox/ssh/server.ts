@@ -1,9 +1,12 @@
 /** The embedded SSH server: listens, bounds its connections, and drains them at a stop. */
+import type { Buffer } from "node:buffer";
 // @ts-types="@types/ssh2"
 import ssh2 from "ssh2";
 import { messageOf } from "../errors.ts";
 import type { Gate } from "../gate.ts";
 import { pause } from "../io.ts";
+import { manageCiphers } from "./ciphers.ts";
+import { openLibcrypto } from "./libcrypto.ts";
 import { AuthorizedKeys } from "./authorized_keys.ts";
 import { Connection, type Host } from "./connection.ts";
 import { ensureHostKeys, type HostKey } from "./host_keys.ts";
@@ -26,10 +29,13 @@ const ALGORITHMS: ssh2.Algorithms = {
     "rsa-sha2-512",
     "rsa-sha2-256",
   ],
-  cipher: ["aes128-gcm@openssh.com", "aes256-gcm@openssh.com", "aes128-ctr", "aes256-ctr"],
   hmac: ["hmac-sha2-256-etm@openssh.com", "hmac-sha2-512-etm@openssh.com"],
   compress: ["none"],
 };
+
+const GCM: ssh2.CipherAlgorithm[] = ["aes128-gcm@openssh.com", "aes256-gcm@openssh.com"];
+const CTR: ssh2.CipherAlgorithm[] = ["aes128-ctr", "aes256-ctr"];
+const IDENT = "lockbox";
 
 /** How long clients get to take their last output and hang up. */
 const FAREWELL = 1_000;
@@ -55,11 +61,21 @@ function listen({ host, port }: ServerSettings): Deno.TcpListener {
   }
 }
 
+/** Whether a client has sent its greeting and, if it is OpenSSH, the algorithms that follow it. */
+function hasIntroduced(bytes: Buffer): boolean {
+  const packet = bytes.indexOf("\n") + 1;
+  if (packet === 0) return false;
+  if (!bytes.includes("SSH-2.0-OpenSSH")) return true;
+  return bytes.length >= packet + 4 && bytes.length >= packet + 4 + bytes.readUInt32BE(packet);
+}
+
 /** A listening server. */
 export class Server {
   readonly hostKeys: HostKey[];
   readonly #host: Host;
-  readonly #ssh: ssh2.Server;
+  readonly #libcrypto;
+  readonly #withGcmOnly: ssh2.Server;
+  readonly #withAnyCipher: ssh2.Server;
   readonly #listener: Deno.TcpListener;
   readonly #maxConnections: number;
   readonly #connections = new Map<Socket, Connection>();
@@ -69,15 +85,21 @@ export class Server {
     this.hostKeys = hostKeys;
     this.#host = host;
     this.#maxConnections = settings.maxConnections;
-    const config = { hostKeys: hostKeys.map(({ text }) => text), algorithms: ALGORITHMS };
-    this.#ssh = new ssh2.Server({ ...config, ident: "lockbox" }, (client) => {
-      const socket = (client as unknown as { _sock: Socket })._sock;
-      const connection = this.#connections.get(socket);
-      if (connection) connection.attach(client);
-      else client.on("error", () => {});
-    });
+    this.#withGcmOnly = this.#protocolWith(GCM);
+    this.#withAnyCipher = this.#protocolWith([...GCM, ...CTR]);
     this.#listener = listen(settings);
+    this.#libcrypto = openLibcrypto();
     this.#accepting = this.#accept();
+  }
+
+  #protocolWith(cipher: ssh2.CipherAlgorithm[]): ssh2.Server {
+    const hostKeys = this.hostKeys.map(({ key }) => ({ key }));
+    const config = { hostKeys, algorithms: { ...ALGORITHMS, cipher }, ident: IDENT };
+    return new ssh2.Server(config, (client) => {
+      const { _sock, _protocol } = client as unknown as { _sock: Socket; _protocol: object };
+      manageCiphers(_protocol, _sock, this.#libcrypto);
+      this.#connections.get(_sock)!.attach(client);
+    });
   }
 
   static async start(gate: Gate, settings: ServerSettings): Promise<Server> {
@@ -116,7 +138,12 @@ export class Server {
     const connection = new Connection(socket, this.#host);
     this.#connections.set(socket, connection);
     connection.closed.then(() => this.#connections.delete(socket));
-    this.#ssh.injectSocket(socket as never);
+    socket.peek(`SSH-2.0-${IDENT}\r\n`, hasIntroduced).then((introduction) => {
+      if (socket.destroyed) return;
+      // The client chooses, and OpenSSH would take CTR, which is far slower here, over GCM.
+      const knowsGcm = this.#libcrypto && GCM.some((name) => introduction.includes(name));
+      (knowsGcm ? this.#withGcmOnly : this.#withAnyCipher).injectSocket(socket as never);
+    });
   }
 
   async #waitWhile(test: (connection: Connection) => boolean, timeout: number): Promise<void> {
@@ -135,5 +162,6 @@ export class Server {
     await this.#waitWhile(() => true, FAREWELL);
     for (const socket of this.#connections.keys()) socket.destroy();
     await Promise.all(this.#connections.values().map(({ closed }) => closed));
+    this.#libcrypto?.close();
   }
 }

@@ -16,6 +16,8 @@ import { Collector } from "./otlp.ts";
 import { count, resourceOf } from "./variables.ts";
 
 const SAMPLERS = ["always_on", "always_off", "traceidratio"];
+/** The least time between two warnings of dropped spans, in ms. */
+const WARNING_INTERVAL = 60_000;
 
 export function exportSpans(site: Installation, exporters: readonly string[]): TracerProvider {
   return new TracerProvider({
@@ -45,47 +47,60 @@ function samplerOf({ setup, env }: Installation): Sampler {
 }
 
 function toCollector(site: Installation): SpanProcessor {
-  const { env, flushers, undo } = site;
+  const { mesh, env, flushers, undo } = site;
   const collector = new Collector<ReadableSpan[]>(site, "TRACES", {
     json: JsonTraceSerializer,
     protobuf: ProtobufTraceSerializer,
   });
+  const limit = count(env, "OTEL_BSP_MAX_QUEUE_SIZE", 16_384);
+  let queued = 0;
+  let warnedAt = -Infinity;
   const processor = new BatchSpanProcessor({
     scheduledDelayMillis: count(env, "OTEL_BSP_SCHEDULE_DELAY", 5000),
-    maxQueueSize: count(env, "OTEL_BSP_MAX_QUEUE_SIZE", 16_384),
+    maxQueueSize: limit,
     maxExportBatchSize: count(env, "OTEL_BSP_MAX_EXPORT_BATCH_SIZE", 512),
     exporter: {
-      export: (spans, done) =>
-        void collector.send(spans).then(() => done({ code: ExportResultCode.SUCCESS })),
+      export(spans, done) {
+        queued -= spans.length;
+        collector.send(spans).then(() => done({ code: ExportResultCode.SUCCESS }));
+      },
       shutdown: () => collector.settled(),
     },
   });
   // The processor's flush does not wait for a batch that is already on its way.
-  flushers.push(() => Promise.all([processor.forceFlush(), collector.settled()]));
+  const flush = () => Promise.all([processor.forceFlush(), collector.settled()]);
+  flushers.push(flush);
   undo.defer(() => void processor.shutdown().catch(() => {}));
-  return processor;
+  // The processor would drop spans without a word.
+  return onEnd((span) => {
+    if (queued < limit) return queued++, processor.onEnd(span);
+    if (Date.now() - warnedAt < WARNING_INTERVAL) return;
+    warnedAt = Date.now();
+    const advice = "lower the sample rate, or raise OTEL_BSP_MAX_QUEUE_SIZE";
+    mesh.log.warn(`spans are dropped, as the collector can't keep up; ${advice}`, { limit });
+  }, flush);
 }
 
 /** One line of JSON for each span, on stderr: stdout belongs to the application. */
 function toConsole(): SpanProcessor {
-  return {
-    onStart() {},
-    onEnd(span) {
-      const { traceId, spanId } = span.spanContext();
-      console.error(JSON.stringify({
-        time: new Date(hrTimeToMilliseconds(span.startTime)),
-        span: span.name,
-        trace_id: traceId,
-        span_id: spanId,
-        parent_id: span.parentSpanContext?.spanId,
-        duration: hrTimeToMilliseconds(span.duration),
-        error: span.status.message,
-        attributes: span.attributes,
-        events: span.events.map(({ name, attributes }) => ({ name, attributes })),
-        resource: span.resource.attributes,
-      }));
-    },
-    forceFlush: () => Promise.resolve(),
-    shutdown: () => Promise.resolve(),
-  };
+  return onEnd((span) => {
+    const { traceId, spanId } = span.spanContext();
+    console.error(JSON.stringify({
+      time: new Date(hrTimeToMilliseconds(span.startTime)),
+      span: span.name,
+      trace_id: traceId,
+      span_id: spanId,
+      parent_id: span.parentSpanContext?.spanId,
+      duration: hrTimeToMilliseconds(span.duration),
+      error: span.status.message,
+      attributes: span.attributes,
+      events: span.events.map(({ name, attributes }) => ({ name, attributes })),
+      resource: span.resource.attributes,
+    }));
+  });
+}
+
+function onEnd(take: (span: ReadableSpan) => void, flush?: () => Promise<unknown>): SpanProcessor {
+  const forceFlush = async () => void await flush?.();
+  return { onStart() {}, onEnd: take, forceFlush, shutdown: forceFlush };
 }

@@ -1,0 +1,57 @@
+/** What `main()` adds to an application's own services. Each part is loaded only if it is on. */
+import type { Service } from "../../mod.ts";
+import type { Telemetry } from "../telemetry/mod.ts";
+import type { App } from "./app.ts";
+import { isGranted } from "./config/sources.ts";
+import type { AppOptions } from "./options.ts";
+import type { Plan } from "./plan.ts";
+
+const DEFAULT_ADMIN = "127.0.0.1:2223";
+
+export async function startTelemetry(
+  { mesh, name, build }: App,
+  options: AppOptions,
+  { env }: Plan,
+): Promise<Telemetry | undefined> {
+  if (options.telemetry === false) return;
+  const { telemetry } = await import("../telemetry/mod.ts");
+  return await telemetry(mesh, { env, ...options.telemetry, name, build, fields: options.fields });
+}
+
+/** Adds the admin server, or without one, just the health checks. */
+export async function addAdmin(app: App, plan: Plan, telemetry?: Telemetry): Promise<void> {
+  const { mesh, name, build, log, platform } = app;
+  const { ADMIN_ADDR: address, ADMIN_TOKEN: token } = plan.settings;
+  const isBarred = address === undefined && !isGranted({ name: "net", host: DEFAULT_ADMIN });
+  if (isBarred) log.info(`no admin server: it needs --allow-net=${DEFAULT_ADMIN}`);
+  else if (address === undefined && platform === "kubernetes") {
+    log.warn("Kubernetes can't reach the probes on loopback: set ADMIN_ADDR=0.0.0.0:2223");
+  }
+  const { admin, healthChecks } = await import("../admin/mod.ts");
+  if (isBarred || address === "off") return await mesh.add(healthChecks());
+  const metrics = telemetry && (() => telemetry.prometheus());
+  await mesh.add(admin({ address, token, name, build, metrics }));
+}
+
+/** Joins the cluster, or else opens the queue file if a subscription is durable. */
+export async function addTransport(app: App, options: AppOptions, plan: Plan): Promise<void> {
+  const { mesh, name } = app;
+  const { settings, catalog, selection, env } = plan;
+  if (settings.NATS_URL) {
+    const remote = [...selection.missing.values()]
+      .map(({ need }) => catalog.get(need.name)?.definition ?? need as Service);
+    const { cluster } = await import("../placement/nats/mod.ts");
+    await cluster(mesh, { url: settings.NATS_URL, app: name, env, remote });
+    return;
+  }
+  const isDurable = [...selection.names]
+    .some((one) => catalog.get(one)!.subscriptions.some(({ durable }) => durable));
+  if (!isDurable) return;
+  const { durableDb = `${name.replace(/[^\p{L}\d._-]/gu, "_")}.queue.db` } = options;
+  const variable = (wanted: string) =>
+    plan.entries().find(({ field }) => field.variable === wanted)?.value ?? env[wanted];
+  const path = settings.DURABLE_DB ??
+    (typeof durableDb === "string" ? durableDb : durableDb(variable));
+  const { durable } = await import("../placement/durable/mod.ts");
+  await durable(mesh, { path });
+}

@@ -1,0 +1,119 @@
+/** Everything that is decided before anything starts. */
+import type { Service } from "../../mod.ts";
+import type { App } from "./app.ts";
+import { type Catalog, enabled, expand, select, type Selection, unmetNeeds } from "./catalog.ts";
+import type { Invocation } from "./cli/arguments.ts";
+import { type Layout, layoutOf } from "./config/fields.ts";
+import { Filling } from "./config/fill.ts";
+import type { Entry } from "./config/report.ts";
+import { readSettings, SETTINGS, type Settings } from "./config/settings.ts";
+import { type Env, isGranted, Sources } from "./config/sources.ts";
+import { probe } from "./limits.ts";
+import type { AppOptions } from "./options.ts";
+import { ConfigError } from "./problems.ts";
+
+export interface Plan {
+  readonly catalog: Catalog;
+  readonly selection: Selection;
+  readonly platform: App["platform"];
+  readonly settings: Settings;
+  readonly env: Env;
+  /** Every setting in force: the application's, then those of the selected services. */
+  entries(): Entry[];
+  readonly problems: readonly string[];
+  readonly warnings: readonly string[];
+  /** What a service's schema is to read. */
+  config(service: Service): unknown;
+}
+
+function platformOf(env: Env): App["platform"] {
+  if (env.KUBERNETES_SERVICE_HOST) return "kubernetes";
+  const marks = ["/.dockerenv", "/run/.containerenv"];
+  return env.container || marks.some((path) => probe(path) !== undefined) ? "container" : "host";
+}
+
+async function loadSources(
+  options: AppOptions,
+  { flags }: Invocation,
+  layouts: ReadonlyMap<string, Layout>,
+): Promise<Sources> {
+  const sources = new Sources();
+  const envFile = flags["env-file"] ?? options.envFile ?? ".env";
+  if (envFile !== false) await sources.loadDotenv(envFile, flags["env-file"] !== undefined);
+  const named = flags.config ?? sources.find("CONFIG_FILE")?.text;
+  const file = named ?? options.configFile ?? "config.yaml";
+  if (file === false) return sources;
+  await sources.loadYaml(file, named !== undefined, () => {
+    const keys = SETTINGS.map((
+      { path, variable },
+    ): [readonly string[], string] => [path, variable]);
+    for (const [service, { fields }] of layouts) {
+      for (const { path, variable } of fields) {
+        keys.push([[variable], variable], [[service, ...path], variable]);
+      }
+    }
+    return keys;
+  });
+  return sources;
+}
+
+export async function makePlan(
+  options: AppOptions,
+  catalog: Catalog,
+  invocation: Invocation,
+): Promise<Plan> {
+  const layouts = new Map<string, Layout>();
+  for (const { name, definition: { config } } of catalog.values()) {
+    if (config) layouts.set(name, layoutOf(name, config));
+  }
+  const sources = await loadSources(options, invocation, layouts);
+  const { env, problems, warnings } = sources;
+  const platform = platformOf(env);
+  const owner = invocation.action === "command" ? invocation.part : undefined;
+  const { settings, entries } = readSettings(sources, options, platform, owner !== undefined);
+
+  let chosen = enabled(catalog, settings.SERVICES_ENABLED, problems);
+  if (owner) {
+    // In a cluster, what this node does not run is found on another.
+    const isHere = (name: string) => !settings.NATS_URL || chosen.has(name);
+    const here = new Map([...catalog].filter(([name]) => name !== owner.name && isHere(name)));
+    chosen = expand(here, owner.needs.map(({ name }) => name), true);
+  }
+  const selection = select(catalog, chosen, owner);
+  if (!settings.NATS_URL) problems.push(...unmetNeeds(catalog, selection));
+
+  const fillings = new Map<string, Filling>();
+  for (const [name, layout] of layouts) {
+    if (!selection.names.has(name) && name !== owner?.name) continue;
+    const filling = new Filling(name, catalog.get(name)!.definition.config!, layout, sources);
+    await filling.settle();
+    fillings.set(name, filling);
+    problems.push(...filling.problems);
+  }
+  const hidden = isGranted({ name: "env" }) ? [] : [...fillings.keys()]
+    .flatMap((name) => layouts.get(name)!.fields.map(({ variable }) => variable))
+    .filter((variable) => !sources.canRead(variable));
+  if (hidden.length > 0) {
+    warnings.push(`Some variables can't be read without --allow-env=${[...new Set(hidden)]}`);
+  }
+
+  return {
+    catalog,
+    selection,
+    platform,
+    settings,
+    env,
+    entries: () => [...entries, ...[...fillings.values()].flatMap((one) => one.entries)],
+    problems: [...new Set(problems)],
+    warnings,
+    config({ name, config }) {
+      const known = catalog.get(name)?.definition.config === config && fillings.get(name);
+      if (known) return known.input;
+      // A child, or a service that was added later.
+      const late = new Filling(name, config!, layoutOf(name, config!), sources);
+      const isSettled = late.settle() === undefined;
+      if (isSettled && late.problems.length > 0) throw new ConfigError(late.problems);
+      return late.input;
+    },
+  };
+}
