@@ -8,10 +8,16 @@ const NewOrder = v.object({
   quantity: v.pipe(v.number(), v.safeInteger(), v.minValue(1)),
 });
 
+const Port = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(65_535));
+
 /** The shop's front door: `POST /orders` and `GET /orders/ID`. */
 export const http = service({
   name: "http",
   needs: { orders },
+  config: v.object({
+    HOST: v.pipe(v.optional(v.string(), "127.0.0.1"), v.description("The address to listen on")),
+    PORT: v.pipe(v.optional(Port, 8080), v.description("The port to listen on")),
+  }),
   start(ctx) {
     async function route(request: Request): Promise<Response> {
       const { pathname } = new URL(request.url);
@@ -41,8 +47,7 @@ export const http = service({
   curl ${url}/1`);
     }
 
-    const hostname = Deno.env.get("HOST") ?? "127.0.0.1";
-    const port = Number(Deno.env.get("PORT") ?? 8080);
+    const { HOST: hostname, PORT: port } = ctx.config;
     // Disposing of the server lets its requests finish, and `orders` stops only after that.
     ctx.use(Deno.serve({ hostname, port, onListen, onError }, route));
   },

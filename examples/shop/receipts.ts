@@ -6,7 +6,8 @@ import { store } from "./store.ts";
 export const receipts = service({
   name: "receipts",
   needs: { store },
-  subscribes: { send: placed },
+  // A durable event outlives a crash. It may then come twice, so `send` must be safe to repeat.
+  subscribes: { send: { topic: placed, durable: true } },
   restart: { on: "failure", max: 5, within: 60_000 },
   start: (ctx) => ({
     async send({ id }) {

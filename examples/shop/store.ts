@@ -1,5 +1,6 @@
-import { DatabaseSync } from "node:sqlite";
 import { service } from "@troupe/mesh";
+import * as v from "valibot";
+import { openDatabase } from "./database.ts";
 
 export interface NewOrder {
   item: string;
@@ -14,19 +15,12 @@ export interface Order extends NewOrder {
 /** Keeps orders and their receipts in SQLite. */
 export const store = service({
   name: "store",
+  config: v.object({
+    SHOP_DB: v.pipe(v.optional(v.string(), "shop.db"), v.description("The SQLite file")),
+  }),
   restart: { on: "failure" },
   start(ctx) {
-    const db = ctx.use(new DatabaseSync(Deno.env.get("SHOP_DB") ?? "shop.db"));
-    db.exec(`
-      PRAGMA journal_mode = WAL;
-      PRAGMA synchronous = NORMAL;
-      CREATE TABLE IF NOT EXISTS orders (
-        id INTEGER PRIMARY KEY,
-        item TEXT NOT NULL,
-        quantity INTEGER NOT NULL,
-        receipt INTEGER NOT NULL DEFAULT 0
-      );
-    `);
+    const db = ctx.use(openDatabase(ctx.config.SHOP_DB));
     const insert = db.prepare("INSERT INTO orders (item, quantity) VALUES (?, ?)");
     const select = db.prepare("SELECT id, item, quantity, receipt FROM orders WHERE id = ?");
     const markReceipt = db.prepare("UPDATE orders SET receipt = 1 WHERE id = ?");
