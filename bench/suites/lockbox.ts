@@ -1,14 +1,12 @@
 /** `lockbox serve` beside sshd forcing a minimal Python command, and `lockbox shell`'s start. */
-import { sshArguments, startServe, startSshd } from "../../tests/lockbox/ssh.ts";
-import { ROOT, scratch } from "../../tests/support/system.ts";
+import { sshArguments, type Target } from "../lockbox/openssh.ts";
+import { ROOT, scratch, startServe, startSshd } from "../lockbox/servers.ts";
 import { alternate, time } from "../measure.ts";
 import type { Row } from "../row.ts";
 
 const GIB = 2 ** 30;
 const SAME_CRYPTO = ["-o", "KexAlgorithms=curve25519-sha256", "-c", "aes128-gcm@openssh.com"];
 const PEER = "sshd + Python";
-
-type Target = { port: number; key: string; user?: string };
 
 async function timed(program: string, args: string[], env = {}): Promise<number> {
   const command = new Deno.Command(program, { args, env, stdout: "null", stderr: "inherit" });
@@ -67,8 +65,8 @@ export default async function (): Promise<Row[]> {
     XDG_STATE_HOME: `${own.path}/state`,
   };
   const rows = [await shellStart(own.path, env)];
-  await using serve = await startServe({ path: own.path, env });
-  await using sshd = await startSshd(other, `python3 ${ROOT}/bench/lockbox/forced.py ${root}`);
+  await using serve = await startServe(own.path, env);
+  await using sshd = await startSshd(other.path, `python3 ${ROOT}/bench/lockbox/forced.py ${root}`);
 
   for (const [what, command] of [["a small program", "echo hi"], ["a small file", "get small"]]) {
     const [ours, theirs] = await alternate([() => ssh(serve, command), () => ssh(sshd, command)]);
@@ -76,7 +74,7 @@ export default async function (): Promise<Row[]> {
     rows.push({ work, unit: "ms", ours, peer: PEER, theirs, target: { atMost: 0.5 } });
   }
 
-  const { pid } = serve.process;
+  const { pid } = serve;
   const upload = (name: string) => `exec "$@" < ${root}/${name}`;
   const warm = await peakMib(pid, async () => {
     await ssh(serve, "put copy", upload("medium"));
@@ -84,7 +82,9 @@ export default async function (): Promise<Row[]> {
   });
   await ssh(sshd, "get medium");
   let peak = 0;
-  for (const [name, command, script] of [["get", "get large"], ["put", "put copy", upload("large")]]) {
+  for (
+    const [name, command, script] of [["get", "get large"], ["put", "put copy", upload("large")]]
+  ) {
     const rate = async (target: Target) => {
       // Replacing a large file costs time of its own.
       if (name === "put") Deno.removeSync(`${root}/copy`);
@@ -96,7 +96,9 @@ export default async function (): Promise<Row[]> {
     rows.push({ work, unit: "MiB/s", ours, peer: PEER, theirs, target: { atLeast: 0.8 } });
   }
   const slow = await peakMib(pid, () => ssh(serve, "get large", '"$@" | { sleep 1; cat; }'));
-  for (const [what, ours] of [["1 GiB each way", peak], ["1 GiB to a late reader", slow]] as const) {
+  for (
+    const [what, ours] of [["1 GiB each way", peak], ["1 GiB to a late reader", slow]] as const
+  ) {
     const [work, peer] = [`lockbox serve, memory for ${what}`, "itself, for 128 MiB"];
     rows.push({ work, unit: "MiB", ours, peer, theirs: warm, target: { atMost: 1.25 } });
   }

@@ -58,7 +58,7 @@ export class Runner {
       }
     };
     const reports = this.#wire.listen(this.#process.stdout, (report) => {
-      if (report.type === "started") return void (this.#programPid = report.pid);
+      if (report.type === "group") return void (this.#programPid = report.pid);
       this.#programPid = undefined;
       this.#next.resolve(report);
     });
@@ -68,8 +68,8 @@ export class Runner {
     ]);
     this.reusable = false;
     // A runner that was killed could not end the program.
-    const pid = this.#programPid;
-    if (pid && !status.success) attempt(() => Deno.kill(-pid, "SIGKILL"));
+    const pid = this.#programPid ?? 0;
+    if (pid > 1 && !status.success) attempt(() => Deno.kill(-pid, "SIGKILL"));
     await this.#writer.abort().catch(() => {});
     this.#removeTemp();
     removeEventListener("unload", this.#removeTemp);

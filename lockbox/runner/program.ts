@@ -74,12 +74,13 @@ export class Program {
       child.on("error", reject).on("exit", (code, signal) => {
         this.#running = false;
         if (!this.#keepJobs) tree.sweep(child.pid!);
+        wire.say({ type: "group" });
         resolve(code ?? 128 + constants.signals[signal!]);
       });
     });
     this.#relays = [];
     if (child.pid === undefined) return;
-    wire.say({ type: "started", pid: child.pid });
+    wire.say({ type: "group", pid: child.pid });
     // A program may exit without reading its input.
     child.stdin.on("error", () => {});
     wire.sinks[STDIN] = (chunk) =>

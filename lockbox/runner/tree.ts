@@ -21,21 +21,29 @@ export class Tree {
 
   /** Kills the process group that `pid` leads. */
   killGroup(pid: number): void {
-    this.#libc.kill(-pid, SIGKILL);
+    // To `kill`, 0 is our own group and -1 is every process.
+    if (pid > 1) this.#libc.kill(-pid, SIGKILL);
   }
 
   /** Whether any process is left. Call it only after the program's own exit has been collected. */
   hasSurvivors(): boolean {
+    return this.#hasChildren(-1);
+  }
+
+  /** Collects the dead among the children that `which` selects, and says whether any lives. */
+  #hasChildren(which: number): boolean {
     for (;;) {
-      const reaped = this.#libc.waitpid(-1, null, WNOHANG);
+      const reaped = this.#libc.waitpid(which, null, WNOHANG);
       if (reaped <= 0) return reaped === 0;
     }
   }
 
   /** Kills what is left after the program `first` has exited. */
   sweep(first: number): void {
-    this.killGroup(first);
     const { kill, waitpid } = this.#libc;
+    // The number `first` is free again unless its group has members. On Linux those are our
+    // children or below them, so nothing is signalled that `waitpid` has not shown to be ours.
+    if (Deno.build.os !== "linux" || this.#hasChildren(-first)) this.killGroup(first);
     // The jail hides /proc, but `waitpid` tells whether a pid is our child. Pids are handed out in
     // rising order, so counting up meets parents before the children that they leave to us.
     for (let pid = first; this.hasSurvivors();) {

@@ -53,7 +53,8 @@ export type Order =
 /** What a runner says. */
 export type Report =
   | { type: "ready"; walls: Walls }
-  | { type: "started"; pid: number }
+  /** The program's process group, for as long as it is that program's. */
+  | { type: "group"; pid?: number }
   | { type: "exited"; code: number; reusable: boolean }
   | { type: "failed"; code: string; detail: string };
 

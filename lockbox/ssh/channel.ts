@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import type { Writable } from "node:stream";
 // @ts-types="@types/ssh2"
 import type { ServerChannel } from "ssh2";
-import { type Sink, type Stdio, unlessAborted } from "../io.ts";
+import { pause, type Sink, type Stdio, unlessAborted } from "../io.ts";
 import { ByteQueue } from "./bytes.ts";
 import type { Socket } from "./socket.ts";
 
@@ -39,12 +39,19 @@ function inputOf(channel: ServerChannel, socket: Socket, signal: AbortSignal): S
   })();
 }
 
+/** Meanwhile ssh2 queues all that the client's window has room for, which may be gigabytes. */
+function isChangingKeys(channel: ServerChannel): boolean {
+  const { _client } = channel as unknown as { _client: { _protocol: { _kexinit?: unknown } } };
+  return _client._protocol._kexinit !== undefined;
+}
+
 /** The channel's streams. They wait for both the client's window and the socket. */
 export function stdioOf(channel: ServerChannel, socket: Socket, signal: AbortSignal): Stdio {
   let turn = Promise.resolve();
   const sink = (stream: Writable): Sink => (chunk) =>
     turn = turn.then(async () => {
       await socket.room();
+      while (isChangingKeys(channel) && !socket.destroyed) await pause(1);
       const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
       await new Promise((resolve) => stream.write(bytes, resolve));
       // ssh2 resumes one stream when the window opens, and keeps the chunk that last had to wait,

@@ -8,6 +8,7 @@ import { Gcm, HEAD, type Libcrypto, TAG } from "./libcrypto.ts";
 import type { Socket } from "./socket.ts";
 
 const BLOCK = 16;
+const MIN_PADDING = 4;
 const MAX_PACKET = 35_000;
 const CHANNEL_DATA = 94;
 
@@ -31,13 +32,12 @@ interface Original {
   free(): void;
 }
 
-/** ssh2 fills and encrypts a packet in one go, and the socket copies it, so all can share this. */
-const outgoing = Buffer.alloc(MAX_PACKET);
-
 class Cipher {
   outSeqno: number;
   readonly #gcm: Gcm;
   readonly #write: (bytes: Uint8Array) => void;
+  /** ssh2 fills and encrypts a packet in one go, and the socket copies it, so one buffer serves. */
+  readonly #packet = Buffer.alloc(MAX_PACKET);
 
   constructor(library: Libcrypto, original: Original) {
     this.outSeqno = original.outSeqno;
@@ -46,10 +46,10 @@ class Cipher {
   }
 
   allocPacket(payload: number): Bytes {
-    const padding = 4 + (-(1 + payload + 4) & (BLOCK - 1));
+    const padding = MIN_PADDING + (-(1 + payload + MIN_PADDING) & (BLOCK - 1));
     const length = 1 + payload + padding;
     const size = HEAD + length + TAG;
-    const packet = size <= MAX_PACKET ? outgoing.subarray(0, size) : Buffer.alloc(size);
+    const packet = size <= MAX_PACKET ? this.#packet.subarray(0, size) : Buffer.alloc(size);
     packet.writeUInt32BE(length, 0);
     packet[HEAD] = padding;
     randomFillSync(packet, HEAD + 1 + payload, padding);
@@ -92,8 +92,7 @@ class Decipher {
       if (this.#wanted === HEAD) {
         const length = this.#packet.readUInt32BE(0);
         if (length < BLOCK || length % BLOCK !== 0 || HEAD + length + TAG > MAX_PACKET) {
-          this.free();
-          throw new Error("Bad packet length");
+          this.#refuse("Bad packet length");
         }
         this.#wanted += length + TAG;
         continue;
@@ -103,12 +102,20 @@ class Decipher {
     }
   }
 
+  /** Nothing is opened after a fault. */
+  #refuse(reason: string): never {
+    this.free();
+    throw new Error(reason);
+  }
+
   #open(): Buffer {
     const packet = this.#packet.subarray(0, this.#wanted);
     [this.#filled, this.#wanted] = [0, HEAD];
     this.#gcm.apply(packet);
     this.inSeqno = (this.inSeqno + 1) >>> 0;
-    const payload = packet.subarray(HEAD + 1, Math.max(0, packet.length - TAG - packet[HEAD]));
+    const end = packet.length - TAG - packet[HEAD];
+    if (packet[HEAD] < MIN_PADDING || end <= HEAD) this.#refuse("Bad padding length");
+    const payload = packet.subarray(HEAD + 1, end);
     // A channel copies its data at once; ssh2 may keep anything else.
     return payload[0] === CHANNEL_DATA ? payload : Buffer.from(payload);
   }

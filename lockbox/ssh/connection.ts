@@ -79,15 +79,18 @@ export class Connection {
 
   /** Takes over once ssh2 has read the client's greeting. */
   attach(client: ssh2.Connection): void {
-    client.on("error", () => this.socket.destroy());
+    // A client that shares no algorithm with us learns it from what is still unsent. If it does
+    // not read, the time to log in runs out.
+    client.on("error", () => this.loggedIn ? this.socket.destroy() : this.socket.end());
     client.on("authentication", (context) => {
       if (++this.#attempts <= MAX_ATTEMPTS && this.#admits(context)) context.accept();
       else if (this.#attempts >= MAX_ATTEMPTS) client.end();
       else context.reject(["publickey"]);
     });
     client.on("session", (accept, reject) => {
-      if (this.#host.stopping || this.#sessions.size >= MAX_SESSIONS) reject();
-      else this.#open(accept());
+      const open = this.loggedIn && !this.#host.stopping && this.#sessions.size < MAX_SESSIONS;
+      if (open) this.#open(accept());
+      else reject();
     });
   }
 

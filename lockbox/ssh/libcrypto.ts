@@ -23,6 +23,7 @@ const [GET_TAG, SET_TAG] = [0x10, 0x11];
 /** The bytes of a packet's length, which is authenticated but not encrypted. */
 export const HEAD = 4;
 export const TAG = 16;
+const NONCE = 12;
 
 export type Libcrypto = Deno.DynamicLibrary<typeof SYMBOLS>;
 
@@ -45,6 +46,10 @@ export class Gcm {
   #context: Deno.PointerValue;
 
   constructor({ symbols }: Libcrypto, key: Uint8Array, nonce: Uint8Array, encrypts: boolean) {
+    // OpenSSL takes these lengths on trust.
+    if (nonce.length !== NONCE || (key.length !== 16 && key.length !== 32)) {
+      throw new RangeError("AES-GCM needs a key of 16 or 32 bytes and a nonce of 12");
+    }
     this.#openssl = symbols;
     this.#encrypts = encrypts;
     this.#nonce = new Uint8Array(nonce);
@@ -52,7 +57,9 @@ export class Gcm {
     const context = this.#context = symbols.EVP_CIPHER_CTX_new();
     const ready = context &&
       symbols.EVP_CipherInit_ex(context, cipher, null, new Uint8Array(key), null, +encrypts) === 1;
-    if (!ready) throw new Error("OpenSSL cannot set up AES-GCM");
+    if (ready) return;
+    this.free();
+    throw new Error("OpenSSL cannot set up AES-GCM");
   }
 
   /** Seals or opens a packet (length, body, tag) in place. Throws if it is not authentic. */
@@ -60,7 +67,7 @@ export class Gcm {
     const [openssl, context, written] = [this.#openssl, this.#context, this.#written];
     const body = packet.subarray(HEAD, -TAG);
     const tag = packet.subarray(-TAG);
-    const done = context &&
+    const done = context && body.length > 0 &&
       openssl.EVP_CipherInit_ex(context, null, null, null, this.#nonce, -1) === 1 &&
       openssl.EVP_CipherUpdate(context, null, written, packet, HEAD) === 1 &&
       openssl.EVP_CipherUpdate(context, body, written, body, body.length) === 1 &&
@@ -72,7 +79,10 @@ export class Gcm {
       throw new Error("Invalid packet");
     }
     // The last eight bytes of the nonce count the packets.
-    for (let index = 11; index >= 4; index--) if (++this.#nonce[index] < 256) break;
+    for (let index = NONCE - 1; index >= NONCE - 8; index--) {
+      this.#nonce[index] += 1;
+      if (this.#nonce[index] !== 0) break;
+    }
   }
 
   get freed(): boolean {

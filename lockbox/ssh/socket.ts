@@ -59,7 +59,7 @@ export class Socket extends EventEmitter {
   pause(): void {}
 
   async resume(): Promise<void> {
-    for (let count: number | null = this.#peeked; count !== null && !this.destroyed;) {
+    for (let count: number | null = this.#peeked; count !== null && this.writable;) {
       const bytes = this.#buffer.subarray(0, count);
       if (count === READ_SIZES[0]) this.#buffer = Buffer.alloc(READ_SIZES[1]);
       this.emit("data", this.lendsData ? bytes : Buffer.from(bytes));

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { launchDeno, run } from "../support/system.ts";
+import { run } from "../support/system.ts";
 import { until } from "../support/wait.ts";
-import { alive, MAIN, NO_JAIL, recordsIn, shell, site, TREE, treeIn } from "./support.ts";
+import { alive, NO_JAIL, recordsIn, RUN_MAIN, shell, site, TREE, treeIn } from "./support.ts";
 
 const SH = "/bin/sh";
-const lockbox = (args, env) => launchDeno(MAIN, args, { env }).exited;
+const lockbox = (args, env) => run(Deno.execPath(), [...RUN_MAIN, ...args], { env });
 
 Deno.test("help and the version go to stdout, and wrong usage exits with 2", async () => {
   assert.match((await lockbox(["--help"])).stdout, /shell.*\n.*serve.*\n.*check.*\n.*installer/);

@@ -158,7 +158,7 @@ Deno.test("a write that the system cuts short leaves the old file whole", async 
   const before = snapshot(place.root);
   // A limit on file size stands in for a full disk.
   const script = `trap '' XFSZ; ulimit -f 8000; exec "$@"`;
-  const deno = [Deno.execPath(), "run", "-A", "--no-code-cache", MAIN, "shell"];
+  const deno = [Deno.execPath(), "run", "-A", "--quiet", "--no-code-cache", MAIN, "shell"];
   for (const command of ["put a.txt", "append-file a.txt", "copy-file big a.txt"]) {
     const env = { ...place.env, SSH_ORIGINAL_COMMAND: command };
     const result = await run("bash", ["-c", script, "-", ...deno], { env, input: before.big });

@@ -1,10 +1,12 @@
 /** Trees, lockboxes and forced commands for the lockbox tests. */
 import { Lockbox } from "../../lockbox/lockbox.ts";
 import { setAuditSink } from "../../src/log/audit.ts";
-import { launchDeno, ROOT, scratch } from "../support/system.ts";
+import { launch, ROOT, scratch } from "../support/system.ts";
 import { until } from "../support/wait.ts";
 
 export const MAIN = `${ROOT}/lockbox/main.ts`;
+/** Deno's arguments for it. Without `--quiet`, a refresh of Deno's cache shows on stderr. */
+export const RUN_MAIN = ["run", "-A", "--quiet", MAIN];
 
 /** Why the tests of the jail can't run here, if so. */
 export const NO_JAIL = (() => {
@@ -75,7 +77,7 @@ export async function openBox(tree, allowed, options = {}) {
 /** Starts `lockbox shell` for one command on a {@link site}. */
 export function shell(place, command, { flags = [], env, ...options } = {}) {
   env = { ...place.env, SSH_ORIGINAL_COMMAND: command, ...env };
-  return launchDeno(MAIN, ["shell", ...flags], { env, ...options });
+  return launch(Deno.execPath(), [...RUN_MAIN, "shell", ...flags], { env, ...options });
 }
 
 /** The JSON lines of a file. */

@@ -4,7 +4,7 @@ import { Runner } from "../../lockbox/commands/runner.ts";
 import { chunksFrom } from "../../lockbox/streams.ts";
 import { lacking, testUnless } from "../support/programs.ts";
 import { launchDeno, ROOT, run } from "../support/system.ts";
-import { MAIN, NO_JAIL, openBox, plant, recordsIn, site } from "./support.ts";
+import { MAIN, NO_JAIL, openBox, plant, recordsIn, RUN_MAIN, site } from "./support.ts";
 
 const CAT = "/bin/cat";
 const PYTHON = "/usr/bin/python3";
@@ -156,7 +156,7 @@ testUnless(
   async () => {
     using place = site({ "a.txt": "alpha" }, { cat: CAT, also: CAT });
     const lockbox = (...args) =>
-      run("python3", ["-c", WITHOUT_LANDLOCK, Deno.execPath(), "run", "-A", MAIN, ...args], {
+      run("python3", ["-c", WITHOUT_LANDLOCK, Deno.execPath(), ...RUN_MAIN, ...args], {
         env: { ...place.env, SSH_ORIGINAL_COMMAND: "cat a.txt" },
       });
     const auto = await lockbox("shell");
