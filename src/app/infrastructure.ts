@@ -2,11 +2,10 @@
 import type { Service } from "../../mod.ts";
 import type { Telemetry } from "../telemetry/mod.ts";
 import type { App } from "./app.ts";
+import { DEFAULT_ADMIN } from "./config/settings.ts";
 import { isGranted } from "./config/sources.ts";
 import type { AppOptions } from "./options.ts";
 import type { Plan } from "./plan.ts";
-
-const DEFAULT_ADMIN = "127.0.0.1:2223";
 
 export async function startTelemetry(
   { mesh, name, build }: App,
@@ -37,21 +36,20 @@ export async function addAdmin(app: App, plan: Plan, telemetry?: Telemetry): Pro
 export async function addTransport(app: App, options: AppOptions, plan: Plan): Promise<void> {
   const { mesh, name } = app;
   const { settings, catalog, selection, env } = plan;
+  const parts = [...catalog.values()];
+  // What is published for a durable subscriber is kept, even if it does not run here.
+  const known = parts.filter((one) => !selection.names.has(one.name)).map((one) => one.definition);
   if (settings.NATS_URL) {
     const remote = [...selection.missing.values()]
       .map(({ need }) => catalog.get(need.name)?.definition ?? need as Service);
     const { cluster } = await import("../placement/nats/mod.ts");
-    await cluster(mesh, { url: settings.NATS_URL, app: name, env, remote });
+    await cluster(mesh, { url: settings.NATS_URL, app: name, env, remote, known });
     return;
   }
-  const isDurable = [...selection.names]
-    .some((one) => catalog.get(one)!.subscriptions.some(({ durable }) => durable));
-  if (!isDurable) return;
+  if (!parts.some(({ subscriptions }) => subscriptions.some(({ durable }) => durable))) return;
   const { durableDb = `${name.replace(/[^\p{L}\d._-]/gu, "_")}.queue.db` } = options;
-  const variable = (wanted: string) =>
-    plan.entries().find(({ field }) => field.variable === wanted)?.value ?? env[wanted];
   const path = settings.DURABLE_DB ??
-    (typeof durableDb === "string" ? durableDb : durableDb(variable));
+    (typeof durableDb === "string" ? durableDb : durableDb(plan.variable));
   const { durable } = await import("../placement/durable/mod.ts");
-  await durable(mesh, { path });
+  await durable(mesh, { path, known });
 }

@@ -20,6 +20,8 @@ export interface Plan {
   readonly env: Env;
   /** Every setting in force: the application's, then those of the selected services. */
   entries(): Entry[];
+  /** A variable's value or its default, also if the service that reads it is not selected. */
+  variable(name: string): unknown;
   readonly problems: readonly string[];
   readonly warnings: readonly string[];
   /** What a service's schema is to read. */
@@ -82,10 +84,12 @@ export async function makePlan(
   const selection = select(catalog, chosen, owner);
   if (!settings.NATS_URL) problems.push(...unmetNeeds(catalog, selection));
 
+  const fill = (name: string, layout: Layout) =>
+    new Filling(name, catalog.get(name)!.definition.config!, layout, sources);
   const fillings = new Map<string, Filling>();
   for (const [name, layout] of layouts) {
     if (!selection.names.has(name) && name !== owner?.name) continue;
-    const filling = new Filling(name, catalog.get(name)!.definition.config!, layout, sources);
+    const filling = fill(name, layout);
     await filling.settle();
     fillings.set(name, filling);
     problems.push(...filling.problems);
@@ -104,6 +108,17 @@ export async function makePlan(
     settings,
     env,
     entries: () => [...entries, ...[...fillings.values()].flatMap((one) => one.entries)],
+    variable(wanted) {
+      for (const [name, layout] of layouts) {
+        const index = layout.fields.findIndex(({ variable }) => variable === wanted);
+        if (index < 0) continue;
+        const filling = fillings.get(name) ?? fill(name, layout);
+        if (!fillings.has(name)) filling.settle();
+        const { value } = filling.entries[index];
+        if (value !== undefined) return value;
+      }
+      return env[wanted];
+    },
     problems: [...new Set(problems)],
     warnings,
     config({ name, config }) {

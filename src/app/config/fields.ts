@@ -64,7 +64,8 @@ function layersOf(node: Node): Node[] {
     const steps = Array.isArray(layer.pipe) ? layer.pipe : [];
     const definition = layer._zod?.def ?? layer._def ?? {};
     const inner = [layer.wrapped, definition.innerType, definition.in, definition.schema];
-    for (const one of [...inner, ...steps]) if (one) layers.add(one);
+    // Zod's methods make a copy, whose parent may bear a mark.
+    for (const one of [...inner, ...steps, layer._zod?.parent]) if (one) layers.add(one);
   }
   return [...layers];
 }

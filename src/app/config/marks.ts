@@ -5,9 +5,22 @@ import { invalid } from "../../actor/checks.ts";
 export const durations: WeakSet<object> = new WeakSet();
 export const secrets: WeakSet<object> = new WeakSet();
 
-function mark<S extends Schema>(marked: WeakSet<object>, name: string, schema: S): S {
+function mark<S extends Schema>(
+  schema: S,
+  marked: WeakSet<object>,
+  name: string,
+  instead: string,
+): S {
   if (typeof schema?.["~standard"]?.validate !== "function") {
     throw invalid(`What ${name}() gets`, "the schema of a field", schema);
+  }
+  // Other libraries don't show the schemas of their fields, so the mark would go unseen.
+  const { vendor } = schema["~standard"] as { vendor?: string };
+  if (vendor !== "valibot" && vendor !== "zod") {
+    throw new TypeError(
+      `${name}() can mark a schema of Valibot or Zod, but got one of ${vendor ?? "no library"}. ` +
+        instead,
+    );
   }
   marked.add(schema);
   return schema;
@@ -25,7 +38,7 @@ function mark<S extends Schema>(marked: WeakSet<object>, name: string, schema: S
  * ```
  */
 export function duration<S extends Schema<number | null | undefined>>(schema: S): S {
-  return mark(durations, "duration", schema);
+  return mark(schema, durations, "duration", "Use a plain number of ms instead");
 }
 
 /**
@@ -40,5 +53,5 @@ export function duration<S extends Schema<number | null | undefined>>(schema: S)
  * ```
  */
 export function secret<S extends Schema>(schema: S): S {
-  return mark(secrets, "secret", schema);
+  return mark(schema, secrets, "secret", `End the field's name in "Secret" instead`);
 }

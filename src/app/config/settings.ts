@@ -8,6 +8,8 @@ import { type Entry, malformed } from "./report.ts";
 import type { Given, Sources } from "./sources.ts";
 import { EXPECTED, type Kind, readings, splitList } from "./values.ts";
 
+export const DEFAULT_ADMIN = "127.0.0.1:2223";
+
 export interface Settings {
   LOG_LEVEL: LogLevel;
   LOG_FORMAT: "pretty" | "json" | undefined;
@@ -135,7 +137,9 @@ export function readSettings(
       );
     }
     const source = value === undefined ? undefined : given?.source;
-    return { field, owner: undefined, source, value: settings[variable] };
+    // The admin server must know that its address was left unset: only then may it go without.
+    const shown = settings[variable] ?? (variable === "ADMIN_ADDR" ? DEFAULT_ADMIN : undefined);
+    return { field, owner: undefined, source, value: shown };
   });
   return { settings, entries };
 }
