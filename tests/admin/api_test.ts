@@ -134,7 +134,7 @@ Deno.test("a call is given up when its client leaves", async () => {
     using _client = await app.raw(head("POST /api/services/slow/call/wait", "Content-Length: 0"));
     await until(() => signal);
   }
-  await until(() => signal.aborted, "the abort", 5000);
+  await until(() => signal.aborted, "the abort", 20_000);
 });
 
 Deno.test("the log level is read and set", async () => {
@@ -170,7 +170,9 @@ Deno.test("publishers are counted by pattern, and only once someone asks", async
 });
 
 Deno.test("without a cluster or a durable store, there are no nodes and nothing is parked", async () => {
-  await using app = await startApp([service({ name: "cluster", start: () => ({ nodes: () => 1 }) })]);
+  await using app = await startApp([
+    service({ name: "cluster", start: () => ({ nodes: () => 1 }) }),
+  ]);
   assert.deepEqual(await app.get("/api/nodes"), []);
   assert.deepEqual(await app.get("/api/parked"), []);
   assert.equal((await app.post("/api/parked/1/replay")).status, 404);

@@ -1,4 +1,5 @@
 /** The route that calls a handler. */
+import { after } from "../../actor/timing.ts";
 import { ServiceError } from "../../errors/runtime.ts";
 import { toError } from "../../errors/to_error.ts";
 import { toPlain } from "../../log/mod.ts";
@@ -8,6 +9,8 @@ import { findService } from "./services.ts";
 
 const MAX_TIMEOUT = 3_600_000;
 const MAX_REPLY = 16 * 1024 * 1024;
+/** When a call begins to watch for its client's leaving, in ms. */
+const PATIENCE = 1000;
 const STATUSES = new Map([
   ["UnknownHandlerError", 404],
   ["MailboxFullError", 503],
@@ -18,14 +21,15 @@ const STATUSES = new Map([
 /** Asks on a client's behalf. The call is given up if the client leaves, or the server stops. */
 export async function ask(
   { ctx }: Site,
-  { client }: Exchange,
+  { request }: Exchange,
   call: { service: string; handler: string; message?: unknown; timeout?: number },
 ): Promise<unknown> {
   const { service, handler, message, timeout } = call;
   const controller = new AbortController();
   const giveUp = () => controller.abort();
   ctx.signal.addEventListener("abort", giveUp);
-  client.gone.then(giveUp);
+  // Only `request.signal` tells of that, and Deno prints a notice the first time that it is used.
+  const timer = after(PATIENCE, () => request.signal.addEventListener("abort", giveUp));
   try {
     return await ctx.mesh.ref(service).ask(handler, message, {
       timeout,
@@ -37,6 +41,7 @@ export async function ask(
       STATUSES.get(cause.name);
     throw new Refusal(status || 500, toError(cause).message, { cause });
   } finally {
+    clearTimeout(timer);
     ctx.signal.removeEventListener("abort", giveUp);
   }
 }
