@@ -104,7 +104,7 @@ export function isolate<H = unknown, N extends Needs = Needs, C = unknown>(
   options: IsolateOptions,
 ): Isolated<H, N, C> {
   const original = originals.get(service) ?? service as Service;
-  const { name } = define(original as Service<never>);
+  const { name } = original instanceof Mesh ? original : define(original as Service<never>);
   try {
     checkOptions(options);
     if (!("start" in original || "run" in original) || original instanceof Mesh) {

@@ -112,7 +112,7 @@ testBoth("it works when every module is remote", async (place) => {
     env: { DENO_DIR: `${dir.path}/cache`, DENO_COVERAGE_DIR: `${dir.path}/coverage` },
   };
   const { stdout, stderr } = await runWith(
-    ["-A"],
+    ["-A", "--quiet", "--config=deno.json"],
     `${origin}/${PATH}`,
     "granted",
     { in: place },
