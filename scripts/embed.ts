@@ -11,6 +11,7 @@
 export const EMBEDDED: Readonly<Record<string, string>> = {
   "lockbox/installer/templates": "lockbox/installer/templates.gen.ts",
   "src/admin/dashboard": "src/admin/dashboard.gen.ts",
+  "src/cli/templates": "src/cli/templates.gen.ts",
 };
 
 const ROOT = new URL("../", import.meta.url);
