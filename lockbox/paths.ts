@@ -11,14 +11,19 @@ export function splitPath(path: string): [folder: string, name: string] {
   return [path.slice(0, cut) || "/", path.slice(cut + 1)];
 }
 
+/** The path from `/`. */
+export function absolute(path: string): string {
+  return path.startsWith("/") ? path : `${Deno.cwd()}/${path}`;
+}
+
 /** The absolute path without links, as far as it exists and may be read. */
-export function realPathOf(path: string): string {
-  const absolute = path.startsWith("/") ? path : `${Deno.cwd()}/${path}`;
+export function realPathOf(given: string): string {
+  const path = absolute(given);
   try {
-    return Deno.realPathSync(absolute);
+    return Deno.realPathSync(path);
   } catch {
-    if (absolute === "/") return absolute;
-    const [folder, name] = splitPath(absolute);
+    if (path === "/") return path;
+    const [folder, name] = splitPath(path);
     return `${realPathOf(folder)}/${name}`.replace("//", "/");
   }
 }

@@ -1,7 +1,8 @@
 /** A lockbox's options, checked and completed. */
 import { type Allowlist, checkAllowlist, type Entry, readAllowlist } from "./allowlist.ts";
 import { Root } from "./files/root.ts";
-import { isWithin, realPathOf, splitPath } from "./paths.ts";
+import { ownFiles } from "./own_files.ts";
+import { absolute, isWithin, realPathOf, splitPath } from "./paths.ts";
 
 /** How a lockbox is set up. */
 export interface LockboxOptions {
@@ -55,7 +56,7 @@ export function count(name: string, value: number | undefined, fallback: number)
 /** Whether clients could change `path`: it, or a link on the way to it, is in the root. */
 export function isExposed(path: string, root: string): boolean {
   if (isWithin(realPathOf(path), root)) return true;
-  let step = path.startsWith("/") ? path : `${Deno.cwd()}/${path}`;
+  let step = absolute(path);
   // A way that climbs out of the root again is judged by its end.
   if (step.split("/").includes("..")) return false;
   while ((step = splitPath(step)[0]) !== "/") if (isWithin(realPathOf(step), root)) return true;
@@ -77,6 +78,14 @@ export async function settle(options: GateOptions): Promise<Settings> {
     entries: fromFile ? await readAllowlist(allowed) : checkAllowlist(allowed, "in the options"),
   };
   const root = new Root(options.root);
+  for (const [what, path] of ownFiles()) {
+    if (!isWithin(realPathOf(path), root.path)) continue;
+    root.close();
+    throw new Error(
+      `The ${what} ${path} is inside the root, where clients could replace it; ` +
+        "use a folder of its own as the root",
+    );
+  }
   const secrets: string[] = [];
   const own = { ...options.secrets, allowlist: fromFile ? allowed : undefined };
   for (const [what, path] of Object.entries(own)) {

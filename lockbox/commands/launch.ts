@@ -1,10 +1,12 @@
 /** Starts a runner process with the permissions that its plan calls for, and no others. */
+import { denoCache, variable } from "../own_files.ts";
+import { absolute } from "../paths.ts";
 import { RUNNER_FLAG, RUNNER_URL } from "../runner/main.ts";
 import type { Plan } from "./plan.ts";
 
 /** What Deno needs to find the runner's modules. Programs never see these. */
-const PASSED_ON = ["DENO_DIR", "HOME", "XDG_CACHE_HOME", "DENO_CERT", "DENO_TLS_CA_STORE"]
-  .concat("HTTPS_PROXY", "NO_PROXY", "JSR_URL", "DENO_COVERAGE_DIR");
+const PASSED_ON = ["DENO_CERT", "DENO_TLS_CA_STORE", "DENO_AUTH_TOKENS", "DENO_COVERAGE_DIR"]
+  .concat("HTTPS_PROXY", "NO_PROXY", "JSR_URL");
 
 /** A runner's permissions. It gives up `ffi` once the jail is up, before any program starts. */
 export function permissionsFor(plan: Plan, temp: string): Record<string, string[] | true> {
@@ -29,11 +31,12 @@ export function toFlags(permissions: Record<string, string[] | true>): string[] 
 export function launch(plan: Plan, temp: string): Deno.ChildProcess {
   const permissions = permissionsFor(plan, temp);
   const env: Record<string, string> = { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1" };
-  for (const variable of PASSED_ON) {
-    if (Deno.permissions.querySync({ name: "env", variable }).state !== "granted") continue;
-    const value = Deno.env.get(variable);
-    const isFolder = /_(DIR|HOME)$/.test(variable);
-    if (value) env[variable] = isFolder && value[0] !== "/" ? `${Deno.cwd()}/${value}` : value;
+  const cache = denoCache();
+  // Deno reads `.npmrc` in the home folder, where a trusted program may write.
+  if (cache) Object.assign(env, { DENO_DIR: cache, HOME: "/" });
+  for (const name of PASSED_ON) {
+    const value = variable(name);
+    if (value) env[name] = /_(DIR|CERT)$/.test(name) ? absolute(value) : value;
   }
   const isolated = ["--quiet", "--no-config", "--no-lock", "--no-prompt"];
   const none = { net: false, sys: false, import: false };

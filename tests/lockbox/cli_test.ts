@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { run } from "../support/system.ts";
+import { ROOT, run } from "../support/system.ts";
 import { until } from "../support/wait.ts";
 import { alive, NO_JAIL, recordsIn, RUN_MAIN, shell, site, TREE, treeIn } from "./support.ts";
 
@@ -50,6 +50,17 @@ Deno.test("shell names the user, and tells a client no host path", async () => {
   assert.match(stderr, /^Error: Invalid allowlist allowed.json: "x" must be[^/]*$/);
   Deno.writeTextFileSync(place.env.LOCKBOX_ALLOWED, "{}");
   assert.match((await shell(place, " ", { env }).exited).stderr, /^Usage: ssh myapp@host/);
+});
+
+Deno.test("a root that holds the code which runs at log-in is refused", async () => {
+  using place = site({}, { cat: "/bin/cat" });
+  const code = await lockbox(["check", "--root", ROOT], place.env);
+  assert.match(code.stderr, /^Error: The lockbox code .* is inside the root/);
+  const script = `import { Lockbox } from "${ROOT}/lockbox/lockbox.ts";
+    Deno.env.set("DENO_DIR", "${place.root}/cache");
+    await Lockbox.open({ root: "${place.root}" });`;
+  const cache = await run(Deno.execPath(), ["eval", script]);
+  assert.match(cache.stderr, /The Deno cache .* is inside the root/);
 });
 
 Deno.test("shell's audit records go to a file or a FIFO, and never hang or show", async () => {
