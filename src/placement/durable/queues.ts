@@ -50,6 +50,10 @@ export class Routes {
     return this.#sources.local.length + this.#sources.declared.length > 0;
   }
 
+  get local(): readonly Queue[] {
+    return this.#sources.local;
+  }
+
   get all(): Queue[] {
     return Object.values(this.#sources).flat();
   }

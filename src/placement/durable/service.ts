@@ -101,7 +101,6 @@ export class Durables implements Bridge {
 
   async #start(ctx: Context): Promise<object> {
     await this.#store.open(ctx, this.#routes);
-    for (const { queue } of this.#feeders.values()) await this.#store.announce?.(queue);
     const everyone = () => [...this.#feeders.values(), ...this.#leaving];
     ctx.defer(async () => {
       this.#ctx = this.#handOverEnd = undefined;

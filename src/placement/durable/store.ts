@@ -38,8 +38,6 @@ export interface Store {
   readonly limit: number;
   /** Opens the store until `ctx` ends. It may add queues that it finds to `routes`. */
   open(ctx: Context, routes: Routes): void | Promise<void>;
-  /** Makes a queue of this process known to publishers that have no definition of it. */
-  announce?(queue: Queue): Promise<void>;
   append(queues: readonly Queue[], body: Uint8Array, what: string): void | Promise<void>;
   /** Leases up to `most` messages that are due. It may wait a while for them, until `signal`. */
   take(queue: Queue, most: number, signal: AbortSignal): AsyncIterable<Delivery>;

@@ -20,6 +20,8 @@ export class Outbox {
   readonly #most: number;
   /** The most bytes of a batch. */
   limit: number;
+  /** How many frames it has taken. While `send` runs, they are all in that batch or earlier ones. */
+  pushed = 0;
   #frames = 0;
   #isDue = false;
 
@@ -48,6 +50,7 @@ export class Outbox {
       this.flush();
       return this.push(frame);
     }
+    this.pushed++;
     if (++this.#frames >= this.#most || writer.length >= 65_536) this.flush();
     else if (!this.#isDue) this.#flushSoon();
   }

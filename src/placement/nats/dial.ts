@@ -1,0 +1,65 @@
+/** The first connection to the broker. After it, the client reconnects by itself. */
+import { connect, type NatsConnection, type NodeConnectionOptions } from "@nats-io/transport-node";
+import { type Context, ServiceUnavailableError } from "../../../mod.ts";
+import { pause, within } from "../../actor/timing.ts";
+import { walk } from "../../errors/chain.ts";
+import { toError } from "../../errors/to_error.ts";
+
+const RETRY = 250;
+/** How often a wait is mentioned in the log, in ms. */
+export const REMINDER = 10_000;
+
+const TUNING: NodeConnectionOptions = {
+  maxReconnectAttempts: -1,
+  ignoreAuthErrorAbort: true,
+  reconnectTimeWait: RETRY,
+  reconnectJitterTLS: RETRY,
+  timeout: 5000,
+  // A silent broker is given up on within 6 s, which is less than a service has to stop.
+  pingInterval: 2000,
+  maxPingOut: 2,
+  noAsyncTraces: true,
+};
+
+/** What to do about an error that no further try would mend. */
+function remedy(error: unknown): string | undefined {
+  const text = [...walk(error)].map((link) => {
+    const { name, message, code } = Object(link);
+    return `${name} ${message} ${code}`;
+  }).join();
+  if (/NotCapable|Requires net access/.test(text)) return "Allow it with --allow-net";
+  if (/Authorization|AuthenticationExpired/.test(text)) {
+    return "Check NATS_USER and NATS_PASSWORD, NATS_TOKEN, NATS_NKEY or NATS_CREDS";
+  }
+  if (/support 'tls'/.test(text)) return "Turn on the server's TLS, or use nats:// without NATS_CA";
+  if (/cert|UnknownIssuer|alert/i.test(text)) {
+    return "Check the host's name, NATS_CA, and if the server asks for them, NATS_CERT and NATS_KEY";
+  }
+}
+
+/** Tries until it is connected, the service stops, or the broker turns it down. */
+export async function dial(options: NodeConnectionOptions, ctx: Context): Promise<NatsConnection> {
+  const { signal, log } = ctx;
+  const servers = String(options.servers);
+  for (let reminded = -Infinity;; await pause(RETRY, signal)) {
+    signal.throwIfAborted();
+    const connecting = connect({ ...TUNING, ...options });
+    if (!await within(Infinity, connecting, signal)) {
+      connecting.then((late) => late.close()).catch(() => {});
+      signal.throwIfAborted();
+    }
+    try {
+      return await connecting;
+    } catch (cause) {
+      const reason = toError(cause).message;
+      const advice = remedy(cause);
+      if (advice) {
+        const message = `Cannot connect to NATS at ${servers}: ${reason}. ${advice}`;
+        throw new ServiceUnavailableError(ctx.name, message, { cause });
+      }
+      if (Date.now() - reminded < REMINDER) continue;
+      reminded = Date.now();
+      log.warn("waiting for NATS", { servers, reason });
+    }
+  }
+}
