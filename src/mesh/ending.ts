@@ -17,7 +17,10 @@ export class Ending {
   /** The deadline that has passed, such as "within 10000 ms". */
   #missed: string | undefined = undefined;
   #isLate = false;
-  #interrupt: (() => void) | undefined = undefined;
+  /** Ends each wait that is under way. */
+  #interrupts: Set<(finished: boolean) => void> | undefined = undefined;
+  /** The `stop` of a `start` that completed during the clean-up. */
+  #lateStop: Promise<void> | undefined = undefined;
   #isPastStop = false;
 
   constructor(life: Life) {
@@ -25,7 +28,7 @@ export class Ending {
   }
 
   get isWaiting(): boolean {
-    return this.#interrupt !== undefined;
+    return Boolean(this.#interrupts?.size);
   }
 
   /** Aborts `ctx.signal`, and waits for `run` and the tasks. Handlers go on. */
@@ -56,9 +59,11 @@ export class Ending {
 
     this.#isPastStop = true;
     if (life.consumer && definition.stop) await this.#stop();
-    while (life.cleanUps?.length || (life.tasks?.size && this.#missed === undefined)) {
-      if (life.cleanUps?.length) await this.#step("its clean-up", life.cleanUps.pop()!);
-      else await this.#awaitTasks();
+    for (;;) {
+      if (this.#lateStop) this.#lateStop = void await this.#lateStop;
+      else if (life.cleanUps?.length) await this.#step("its clean-up", life.cleanUps.pop()!);
+      else if (life.tasks?.size && this.#missed === undefined) await this.#awaitTasks();
+      else break;
     }
     life.isOver = true;
     for (const subscriber of life.subscribers ?? []) life.unsubscribe(subscriber);
@@ -72,7 +77,7 @@ export class Ending {
 
   /** Called when a `start` that was aborted completes after all. */
   noteStart(): void {
-    if (this.#isPastStop) this.#stop();
+    if (this.#isPastStop) this.#lateStop = this.#stop();
   }
 
   /** Runs clean-up that was registered when the life was already over. */
@@ -94,7 +99,7 @@ export class Ending {
   /** Stops waiting, now and for every later step. `deadline` completes "did not stop". */
   giveUp(deadline: string): void {
     this.#missed ??= deadline;
-    this.#interrupt?.();
+    for (const interrupt of this.#interrupts ?? []) interrupt(false);
   }
 
   async #awaitTasks(): Promise<void> {
@@ -123,12 +128,11 @@ export class Ending {
     if (this.#missed === undefined) {
       const timeout = member.timeout("stopTimeout");
       this.#timer ??= after(timeout, () => this.giveUp(`within ${timeout} ms`));
-      const earlier = this.#interrupt;
-      const finished = await new Promise<boolean>((resolve) => {
-        this.#interrupt = () => (earlier?.(), resolve(false));
-        work.then(() => resolve(true));
-      });
-      this.#interrupt = undefined;
+      const { promise, resolve } = Promise.withResolvers<boolean>();
+      (this.#interrupts ??= new Set()).add(resolve);
+      work.then(() => resolve(true));
+      const finished = await promise;
+      this.#interrupts.delete(resolve);
       if (finished) return;
     }
     if (this.#isLate) return;

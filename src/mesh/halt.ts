@@ -18,7 +18,9 @@ async function end(life: Life): Promise<void> {
   const { member, runtime, ending } = life;
   while (member.children?.size) {
     const children = [...member.children];
-    ending.errors.push(...await haltAll(children.flatMap((child) => child.withServices()), false));
+    const members = children.flatMap((child) => child.withServices());
+    for (const one of members) one.isLeaving = true;
+    ending.errors.push(...await haltAll(members, false));
     for (const child of children) expel(child);
   }
   const ofChildren = ending.errors.filter(({ service }) => service !== member.name).length;
@@ -36,6 +38,7 @@ export function halt(member: Member): Promise<void> | undefined {
   const { mailbox, life } = member;
   if (life === undefined && !member.isLive && member.state !== "stopping") return;
   const epoch = member.claim("stopping");
+  if (member.group) mailbox.detach();
   if (mailbox.consumer === undefined) mailbox.discard(WHY_CLOSED[member.outcome]);
   const settle = () => {
     if (member.epoch !== epoch) return;
@@ -48,12 +51,14 @@ export function halt(member: Member): Promise<void> | undefined {
 
 /** Stops some members of a mesh that goes on, and gives what went wrong. */
 export async function haltAll(members: readonly Member[], drain = true): Promise<ServiceError[]> {
+  for (const member of members) member.isDoomed = true;
   // Children stop before their parent, which may need them for the messages that it has accepted.
   const parents = members.filter(({ children, life }) => drain && children?.size && life);
   if (parents.length > 0) await Promise.all(parents.map(drainParent));
   const lives: Life[] = [];
   await stopInOrder(members, {
     stop(member) {
+      member.isDoomed = false;
       if (member.life) lives.push(member.life);
       return halt(member);
     },

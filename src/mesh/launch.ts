@@ -1,7 +1,10 @@
 /** A service's way up: the wait for its needs, then its start. */
+import { Consumer } from "../actor/consumer.ts";
+import { Handlers } from "../actor/handlers.ts";
 import { after } from "../actor/timing.ts";
 import { ServiceError, ServiceUnavailableError, StartTimeoutError } from "../errors/runtime.ts";
 import { showPath } from "./graph.ts";
+import { halt } from "./halt.ts";
 import { describeMember } from "./info.ts";
 import { Life } from "./life.ts";
 import type { Member } from "./member.ts";
@@ -31,7 +34,7 @@ async function launchWhenFree(member: Member, epoch: number): Promise<void> {
     for (let waited = true; waited && member.epoch === epoch;) {
       waited = false;
       for (const other of graph.prerequisites(member)) {
-        while (!other.isSettled && member.epoch === epoch) {
+        while (!other.isSettledIn(runtime) && member.epoch === epoch) {
           waited = true;
           await other.changed();
         }
@@ -55,8 +58,8 @@ async function launchWhenFree(member: Member, epoch: number): Promise<void> {
 function checkNeeds({ name, needs, runtime }: Member): void {
   for (const needed of needs) {
     const need = runtime.graph.members.get(needed);
-    if (need?.state === "running" || need?.state === "done") continue;
-    const why = need === undefined ? "is not in the mesh" : `has ${need.state}`;
+    if (!need?.isDoomed && (need?.state === "running" || need?.state === "done")) continue;
+    const why = !need ? "is not in the mesh" : need.isDoomed ? "is stopping" : `has ${need.state}`;
     const message = `Cannot start "${name}": it needs "${needed}", which ${why}`;
     throw new ServiceUnavailableError(needed, message, need?.failure && { cause: need.failure });
   }
@@ -82,6 +85,7 @@ function timeOut(member: Member, explain: () => string): ReturnType<typeof after
 }
 
 function start(member: Member): void {
+  if (member.runtime.session!.isHurried) return void halt(member);
   const epoch = member.claim("starting");
   if (member.epoch !== epoch) return;
   member.rank ||= ++member.runtime.ranks;
@@ -120,12 +124,17 @@ function checkDurables({ name, subscribers }: Member): void {
   );
 }
 
+/** A nested mesh has no handlers, and must say so to whoever calls it. */
+function withoutHandlers(member: Member): Consumer {
+  return new Consumer(member.mailbox, { fail() {} }, new Handlers(undefined, member), 1);
+}
+
 function becomeReady(member: Member, startTime: number): void {
   const { life, runtime, name } = member;
   member.rank ||= ++runtime.ranks;
   member.startTime = startTime;
   member.wasReady = true;
-  if (life) member.mailbox.attach(life.consumer!);
+  member.mailbox.attach(life?.consumer ?? withoutHandlers(member));
   const epoch = member.claim("running");
   if (member.epoch !== epoch) return;
   runtime.events.fire("service initialized", { service: name, startTime });

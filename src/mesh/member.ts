@@ -47,6 +47,10 @@ export class Member {
   waitedFor: readonly Member[] | undefined = undefined;
   /** Someone waits for this start and gets its failure, so that the supervisor need not. */
   onTrial = false;
+  /** It waits for its turn to be stopped, so no new service may rely on it. */
+  isDoomed = false;
+  /** It is being stopped in order to be removed, so nothing may start it again. */
+  isLeaving = false;
   /** The state in which it ends up when it has stopped. */
   outcome: "stopped" | "done" | "failed" = "stopped";
   /** Why it has failed for good. */
@@ -75,15 +79,6 @@ export class Member {
     return this.#state;
   }
 
-  set state(state: State) {
-    if (state === this.#state) return;
-    const wasFinished = this.isFinished;
-    this.#state = state;
-    this.#changed?.resolve();
-    this.#changed = undefined;
-    this.runtime.noteChange(this, wasFinished);
-  }
-
   /** Resolves at its next change of state. */
   changed(): Promise<void> {
     return (this.#changed ??= Promise.withResolvers()).promise;
@@ -94,11 +89,32 @@ export class Member {
    * restart, say), so after each `await` one goes on only if `epoch` is still what this gave.
    */
   claim(state: State): number {
-    const epoch = ++this.epoch;
+    const hasChanged = this.#take(state);
+    const { epoch } = this;
+    if (hasChanged) this.runtime.announce(this);
+    return epoch;
+  }
+
+  /** Claims members before any listener hears of one, and gives the test of whether each still is. */
+  static claimAll(members: readonly Member[], state: State): (member: Member) => boolean {
+    const changed = members.filter((member) => member.#take(state));
+    const epochs = new Map(members.map((member) => [member, member.epoch]));
+    const isOurs = (member: Member) => member.epoch === epochs.get(member);
+    for (const member of changed) if (isOurs(member)) member.runtime.announce(member);
+    return isOurs;
+  }
+
+  #take(state: State): boolean {
+    this.epoch++;
     clearTimeout(this.timer);
     this.timer = undefined;
-    this.state = state;
-    return epoch;
+    if (state === this.#state) return false;
+    const wasFinished = this.isFinished;
+    this.#state = state;
+    this.#changed?.resolve();
+    this.#changed = undefined;
+    this.runtime.noteChange(this, wasFinished);
+    return true;
   }
 
   /** Whether it is running or on its way there. */
@@ -113,6 +129,11 @@ export class Member {
   /** Whether its state will stay as it is until something new happens. */
   get isSettled(): boolean {
     return this.#state === "running" || this.#state === "stopped" || this.isFinished;
+  }
+
+  /** The same, for who waits in `runtime`: a mesh that is taken out of it is `waiting` again. */
+  isSettledIn(runtime: Runtime): boolean {
+    return this.isSettled || !runtime.graph.has(this);
   }
 
   get isInfrastructure(): boolean {

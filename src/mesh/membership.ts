@@ -53,6 +53,7 @@ function leave(member: Member): void {
   for (const subscriber of member.subscribers) runtime.bus.unsubscribe(subscriber);
   for (const unhook of member.unhook ?? []) unhook();
   member.unhook = undefined;
+  member.isLeaving = false;
   if (group) runtime.events.nested.delete(group.home.events);
 }
 
@@ -78,14 +79,16 @@ function part(top: Member): void {
   for (const member of members.slice(1)) enter(member, home);
 }
 
-/** Makes a member as it was before its first start. */
-export function renew(member: Member): void {
-  reset(member);
-  member.rank = 0;
-  member.wasReady = false;
-  member.waitedFor = undefined;
-  member.budget?.reset();
-  member.claim("waiting");
+/** Makes members as they were before their first start, and claims them. */
+export function renew(members: readonly Member[]): (member: Member) => boolean {
+  for (const member of members) {
+    reset(member);
+    member.rank = 0;
+    member.wasReady = false;
+    member.waitedFor = undefined;
+    member.budget?.reset();
+  }
+  return Member.claimAll(members, "waiting");
 }
 
 /**
@@ -112,8 +115,7 @@ export async function add(parent: Member, services: readonly (Service | Mesh)[])
     for (const top of tops) part(top);
     throw error;
   }
-  for (const member of members) renew(member);
-  const epochs = members.map(({ epoch }) => epoch);
+  const isOurs = renew(members);
   for (const { name: service, definition } of members) {
     events.fire("service added", { service, definition });
     events.fire("service logger bound", { service });
@@ -121,11 +123,13 @@ export async function add(parent: Member, services: readonly (Service | Mesh)[])
   }
   if (!startsNow) return;
   try {
-    await trial(tops, () => {
-      members.forEach((member, index) => member.epoch === epochs[index] && launch(member));
-    });
+    await trial(tops, () => members.forEach((member) => isOurs(member) && launch(member)));
   } catch (error) {
-    await haltAll(members.filter((member) => graph.has(member)));
+    const leaving = new Set(members.filter((member) => graph.has(member)));
+    for (const member of leaving) member.isLeaving = true;
+    // What was added since, and needs one of these, can't go on either.
+    for (const member of leaving) for (const other of graph.dependents(member)) leaving.add(other);
+    await haltAll([...leaving]);
     for (const top of tops) expel(top);
     throw error;
   }
@@ -133,10 +137,11 @@ export async function add(parent: Member, services: readonly (Service | Mesh)[])
 
 /** Starts members with `begin` and waits for them. A failure comes here, not to the supervisor. */
 export async function trial(members: readonly Member[], begin: () => unknown): Promise<void> {
+  const { runtime } = members[0];
   for (const member of members) member.onTrial = true;
   begin();
   await Promise.all(members.map(async (member) => {
-    while (!member.isSettled) await member.changed();
+    while (!member.isSettledIn(runtime)) await member.changed();
     member.onTrial = false;
     if (!member.definition.optional || member.state !== "failed") checkStarted(member);
   }));
@@ -145,7 +150,7 @@ export async function trial(members: readonly Member[], begin: () => unknown): P
 /** Throws unless a member that has settled got as far as running. */
 export function checkStarted({ name, state, failure }: Member): void {
   if (state === "failed") throw failure;
-  if (state !== "stopped") return;
+  if (state === "running" || state === "done") return;
   throw new ServiceUnavailableError(name, `Service "${name}" was stopped before it was ready`);
 }
 
@@ -158,7 +163,7 @@ export function expel(top: Member): void {
   if (!runtime.graph.has(top)) return;
   part(top);
   if (top.group === undefined) top.mailbox.discard("has been removed");
-  else for (const member of members) renew(member);
+  else renew(members);
 }
 
 /** Throws if a service outside `top` needs one inside it. */
@@ -166,7 +171,7 @@ export function checkUnneeded(top: Member, action: "remove" | "stop"): void {
   const inside = new Set(top.withDescendants());
   for (const member of inside) {
     const names = member.runtime.graph.dependents(member)
-      .filter((other) => !inside.has(other) && (action === "remove" || other.isLive))
+      .filter((other) => !inside.has(other) && (action === "remove" || other.isLive || other.life))
       .map(({ name }) => name);
     if (names.length === 0) continue;
     const message =
@@ -180,8 +185,10 @@ export function checkUnneeded(top: Member, action: "remove" | "stop"): void {
 /** Stops a member and takes it out of its mesh, even if it does not stop cleanly. */
 export async function remove(top: Member): Promise<void> {
   const members = top.withServices();
-  const { bus } = top.runtime;
-  for (const { subscribers } of members) for (const one of subscribers) bus.unsubscribe(one);
+  for (const member of members) {
+    member.isLeaving = true;
+    for (const subscriber of member.subscribers) member.runtime.bus.unsubscribe(subscriber);
+  }
   const errors = await haltAll(members);
   expel(top);
   if (errors.length > 0) throw new StopError(errors);

@@ -62,6 +62,11 @@ export class Runtime implements Directory {
     }
     this.#changed?.resolve();
     this.#changed = undefined;
+  }
+
+  /** Tells the listeners of a member's new state. */
+  announce(member: Member): void {
+    if (!this.graph.has(member)) return;
     this.events.fire("service state changed", { service: member.name, state: member.state });
     if (member.isFinished) this.session?.checkAllDone();
   }

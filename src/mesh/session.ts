@@ -31,20 +31,24 @@ export class Session {
     return this.state === "stopped" || this.state === "failed";
   }
 
+  /** Whether its stop has run out of time, so that nothing may start any more. */
+  get isHurried(): boolean {
+    return this.#impatience.signal.aborted;
+  }
+
   /** Starts the infrastructure, then everything else. */
   async begin(): Promise<void> {
     const { graph, events, root } = this.#runtime;
-    const members = [...graph.members.values()];
+    const members = [...graph.members.values()].filter(({ isLeaving }) => !isLeaving);
     root.budget?.reset();
-    for (const member of members) renew(member);
-    const epochs = new Map(members.map((member) => [member, member.epoch]));
+    const isOurs = renew(members);
     events.fire("runtime begin", { mesh: root.name });
     for (const tier of tiers(members)) {
+      for (const member of tier) if (isOurs(member) && this.state === "starting") launch(member);
       for (const member of tier) {
-        if (member.epoch === epochs.get(member) && this.state === "starting") launch(member);
-      }
-      for (const member of tier) {
-        while (!member.isSettled && this.state === "starting") await member.changed();
+        while (!member.isSettledIn(this.#runtime) && this.state === "starting") {
+          await member.changed();
+        }
       }
     }
     if (this.state !== "starting") return;
@@ -132,7 +136,7 @@ export class Session {
    * next turn of the event loop, which is enough for any that has no I/O to wait for.
    */
   hurry(deadline: string): void {
-    if (this.state !== "stopping" || this.#impatience.signal.aborted) return;
+    if (this.state !== "stopping" || this.isHurried) return;
     this.#impatience.abort();
     const endings = () =>
       [...this.#runtime.graph.members.values()].flatMap(({ life }) => life?.ending ?? []);

@@ -4,7 +4,7 @@ import { ServiceError, ServiceFailedError, StartTimeoutError } from "../errors/r
 import { toError } from "../errors/to_error.ts";
 import { endLife, halt, haltAll } from "./halt.ts";
 import { launch, reset } from "./launch.ts";
-import type { Member } from "./member.ts";
+import { Member } from "./member.ts";
 import type { RestartBudget } from "./restart_budget.ts";
 import { stopInOrder } from "./stop_order.ts";
 
@@ -46,34 +46,35 @@ function affectedBy(member: Member): Member[] {
 export function fail(member: Member, thrown: unknown, { final = false } = {}): void {
   const { runtime, name } = member;
   const cause = toError(thrown);
-  const isOurs = cause instanceof StartTimeoutError && cause.service === name;
+  const isExplained = cause instanceof StartTimeoutError && cause.service === name;
   const when = member.state === "running" ? "failed" : "failed to start";
-  const failure = isOurs
+  const failure = isExplained
     ? cause
     : new ServiceFailedError(name, `Service "${name}" ${when}: ${cause.message}`, { cause });
 
-  const fallen: Member[] = [];
-  let subject = member;
-  for (;; subject = subject.parent!) {
-    const epoch = crash(subject, subject === member ? cause : failure);
-    fallen.push(subject);
+  const fallen = new Map<Member, number>();
+  // A listener may act on a failure, by restarting or removing the service, say.
+  const isOurs = (one: Member) => one.epoch === fallen.get(one);
+  const haltFallen = () => fallen.forEach((_, one) => !one.group && isOurs(one) && halt(one));
+  for (let subject = member;; subject = subject.parent!) {
     subject.outcome = "failed";
     subject.failure = failure;
-    // A listener may have acted on the failure, by removing the service, say.
-    const isInCharge = subject.epoch === epoch;
-    if (isInCharge && !(final && subject === member) && tryRestart(subject)) return;
-    const { definition, onTrial, parent } = subject;
-    if (!isInCharge || definition.optional || onTrial) break;
+    fallen.set(subject, crash(subject, subject === member ? cause : failure));
+    if (!isOurs(subject)) return haltFallen();
+    const { definition, onTrial, parent, isDoomed } = subject;
+    if (!isDoomed && !(final && subject === member) && tryRestart(subject)) return;
+    if (definition.optional || onTrial || isDoomed) {
+      haltFallen();
+      if (subject.group && isOurs(subject)) haltAll(subject.withServices());
+      return;
+    }
     if (parent === runtime.root || !parent!.isLive) {
       runtime.report([failure]);
       if (parent === runtime.root) runtime.session!.stop("failure", failure);
       // The rest of a failed mesh is stopped by what stops its parent, in the proper order.
-      for (const one of fallen) if (!one.group) halt(one);
-      return;
+      return haltFallen();
     }
   }
-  for (const one of fallen) if (!one.group) halt(one);
-  if (subject.group) haltAll(subject.withServices());
 }
 
 /** Takes a failed member out of service at once. Its state changes when its fate is known. */
@@ -105,18 +106,17 @@ export function finish(member: Member): void {
 export async function restart(subjects: readonly Member[], delay?: number): Promise<void> {
   const isSubject = new Set(subjects);
   const members = subjects.flatMap((subject) => subject.withServices())
-    .filter((member) => isSubject.has(member) || member.isLive);
+    .filter((member) => isSubject.has(member) || (member.isLive && !member.isLeaving));
   const ending = new Set(members.flatMap((one) => one.withDescendants()).map(({ life }) => life));
   ending.delete(undefined);
-  const epochs = new Map<Member, number>();
   for (const member of members) {
     reset(member);
     if (!isSubject.has(member)) member.budget?.reset();
     member.mailbox.refuseWhileDetached(ending as Set<object>);
-    epochs.set(member, member.claim("restarting"));
   }
-  const isOurs = (member: Member) => member.epoch === epochs.get(member);
+  const isOurs = Member.claimAll(members, "restarting");
   for (const member of members) {
+    if (!isOurs(member)) continue;
     const event = { service: member.name, restarts: ++member.restarts, delay: delay ?? 0 };
     member.runtime.events.fire("service restarting", event);
   }

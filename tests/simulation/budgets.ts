@@ -19,7 +19,6 @@ export class Budgets {
     on("runtime begin", () => this.#spent.clear());
     on("service failed", (role) => {
       this.#failed = role;
-      role.wasReady &&= !world.hasJustReacted;
       queueMicrotask(() => this.#failed = undefined);
     });
     on("service state changed", (role, { state }) => {
@@ -29,26 +28,34 @@ export class Budgets {
         role.wasReady = false;
       }
       if (state === "restarting") this.#restarts.set(role, this.#restart);
+      role.isNewlyRestarting = state === "restarting";
       if (state === "starting") {
         world.expect(!(Date.now() < role.notBefore), "budget", `${role.name} skipped its backoff`);
       }
       role.notBefore = undefined;
     });
-    on("service added", (role) => this.#spent.delete(role));
+    on("service added", (role) => {
+      this.#spent.delete(role);
+      role.wasReady = false;
+    });
     on("service restarting", (role, { delay }) => {
       this.#restart = {};
+      // A second restart has taken it out of the one that it was in.
+      if (!role.isNewlyRestarting) this.#restarts.set(role, {});
+      role.isNewlyRestarting = false;
       if (world.info(role)?.state === "restarting") role.notBefore = Date.now() + delay;
       // A mesh that restarts gives its services new budgets.
       for (const one of world.roles) if (lineOf(one.home).includes(role)) this.#spent.delete(one);
-      if (role !== this.#failed || world.isReacting) return;
+      // A listener's command in the middle of a restart hides who paid for what.
+      if (role !== this.#failed || world.hasReacted) return;
       this.#failed = undefined;
       this.#charge(role);
-      if (!world.hasJustReacted) this.#checkStrategy(role);
+      this.#checkStrategy(role);
     });
   }
 
   restartTogether(one, other) {
-    return this.#restarts.get(one) === this.#restarts.get(other) &&
+    return !this.#world.hasReacted && this.#restarts.get(one) === this.#restarts.get(other) &&
       this.#world.lives.open(other).wasRestarted;
   }
 
@@ -61,6 +68,7 @@ export class Budgets {
       return times.filter((time) => Date.now() - time < one.restart.within).length < one.restart?.max;
     });
     this.#world.expect(payer, "budget", `${role.name} restarts with no restart left`);
+    if (payer !== role) this.#spent.delete(role);
     this.#spent.set(payer, [...this.#spent.get(payer) ?? [], Date.now()]);
   }
 

@@ -16,7 +16,7 @@ export class Lives {
     this.#world = world;
     const { events } = world.mesh;
     events.on("runtime begin", () => {
-      this.#awaited = new Set(world.roles.filter((one) => one.infrastructure && world.info(one)));
+      this.#awaited = new Set(world.roles.filter((one) => one.infrastructure && world.info(one) && !lineOf(one).some(({ isLeaving }) => isLeaving)));
     });
     events.on("service state changed", ({ service, state }) => {
       const life = this.latest.get(service);
@@ -53,9 +53,9 @@ export class Lives {
       expect(!state || SETTLED.includes(state), "start", `${name} is after ${after?.name}: ${state}`);
       expect(!waitFor || stateOf(waitFor) === "running", "start", `waitFor of ${name} is false`);
     }
-    // What an operator adds or starts by hand is not held back.
+    // What an operator adds or starts by hand, or a supervisor restarts, is not held back.
     const line = lineOf(role);
-    if (!line.some((one) => one.infrastructure || one.wasOperated) && mesh.state === "starting") {
+    if (!line.some((one) => one.infrastructure || one.wasOperated || info(one)?.restarts) && mesh.state === "starting") {
       expect(this.#awaited.size === 0, "start", `${name} starts before the infrastructure`);
     }
     const life = {
@@ -90,7 +90,7 @@ export class Lives {
     const { role } = life;
     life.isAborted = true;
     const fallen = this.#fallen(life);
-    life.hasFailed = fallen === role;
+    life.hasFailed = info(role)?.failures > life.failures[0];
     const mayBeDone = role.bare && ["ok", "late"].includes(life.script.run?.end);
     if (life.hasFailed || mayBeDone) return;
     const line = lineOf(role);

@@ -16,11 +16,12 @@ export class Messages {
       if (handler === undefined) return void (this.all[message].wasTooLate = true);
       const delivery = this.#delivery(this.all[message], service, handler);
       world.expect(!delivery.lost, "accounting", `#${message} is a dead letter twice`);
+      const endedAsGivenUp = delivery.endedAt === Date.now() && /before its handler/.test(error.message);
       // A simulated fault may stand between the mailbox and the handler, or behind the handler.
       const fits = reason === "handler failed"
         ? delivery.threw || error.message === "simulated crash"
         : reason === "stopped"
-        ? !delivery.ended || world.plan.faults
+        ? !delivery.ended || world.plan.faults || endedAsGivenUp
         : !delivery.begun;
       world.expect(fits, "accounting", `#${message} was handled, and is a dead letter: ${reason}`);
       delivery.lost = reason;

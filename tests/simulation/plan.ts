@@ -23,7 +23,7 @@ const restart = record({
   max: pick(3, 2, 1, 0, Infinity),
   within: pick(60_000, 60_000, 50),
   backoff: pick(0, 0, 10, 40),
-});
+}).filter(({ max, backoff }) => max < Infinity || backoff > 0); // Or time might never move.
 const strategy = pick("one-for-one", "one-for-all", "rest-for-one");
 const subscription = record({ topic: pick("t.a", "t.b", "t.*", ">"), group: rarely(3, pick("g", "h")) });
 

@@ -24,7 +24,7 @@ class World {
   violation;
   /** The services that have missed a deadline since the mesh began to stop. */
   overdue;
-  isReacting = false;
+  hasReacted = false;
   /** Whether a listener has given a command within the present call of the mesh. */
   hasJustReacted = false;
   #isClosing = false;
@@ -39,7 +39,9 @@ class World {
     this.lives = new Lives(this);
     this.budgets = new Budgets(this);
     this.messages = new Messages(this);
-    mesh.events.on("service state changed", () => this.#lastChange = Date.now());
+    for (const name of ["service state changed", "service restarting"]) {
+      mesh.events.on(name, () => this.#lastChange = Date.now());
+    }
     mesh.events.on("runtime shutdown", () => this.#followStop());
   }
 
@@ -68,11 +70,9 @@ class World {
       const now = heard++;
       for (const { at, step } of this.plan.reactions) {
         if (at !== now) continue;
-        const was = this.isReacting;
-        this.isReacting = this.hasJustReacted = true;
+        this.hasReacted = this.hasJustReacted = true;
         queueMicrotask(() => this.hasJustReacted = false);
         this.command(step, "listener");
-        this.isReacting = was;
       }
     };
     for (const name of HEARD) this.mesh.events.on(name, listener);
@@ -124,7 +124,7 @@ class World {
     const delivery = this.messages.begin(id, call, life);
     const end = (threw) => {
       life.handlers--;
-      Object.assign(delivery, { ended: true, threw });
+      Object.assign(delivery, { ended: true, endedAt: Date.now(), threw });
       return id;
     };
     const errand = () => {
