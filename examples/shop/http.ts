@@ -1,4 +1,5 @@
 import { service } from "@troupe/mesh";
+import { serve } from "@troupe/mesh/app";
 import * as v from "valibot";
 import { readBody, Refusal } from "./body.ts";
 import { orders } from "./orders.ts";
@@ -40,15 +41,10 @@ export const http = service({
       return Response.json({ error: "the shop is unavailable; try again" }, { status: 503 });
     }
 
-    function onListen({ port }: Deno.NetAddr): void {
-      const url = `http://127.0.0.1:${port}/orders`;
-      console.log(`The shop is open. Try:
-  curl ${url} -d '{"item":"tea","quantity":2}'
-  curl ${url}/1`);
-    }
-
-    const { HOST: hostname, PORT: port } = ctx.config;
-    // Disposing of the server lets its requests finish, and `orders` stops only after that.
-    ctx.use(Deno.serve({ hostname, port, onListen, onError }, route));
+    // At a stop, the requests under way finish first, and `orders` stops only after that.
+    const url = serve(ctx, { hostname: ctx.config.HOST, port: ctx.config.PORT, onError }, route);
+    console.log(`The shop is open. Try:
+  curl ${url}/orders -d '{"item":"tea","quantity":2}'
+  curl ${url}/orders/1`);
   },
 });

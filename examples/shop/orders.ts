@@ -8,6 +8,7 @@ export const orders = service({
   name: "orders",
   needs: { store },
   concurrency: 64,
+  restart: { on: "failure" },
   start: (ctx) => ({
     async place(order: NewOrder) {
       const id = await ctx.deps.store.ask("insert", order);

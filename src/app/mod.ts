@@ -28,3 +28,4 @@ export type { Limits } from "./limits.ts";
 export { main } from "./main.ts";
 export type { AppOptions, StopSignal } from "./options.ts";
 export { type Pool, TaskPool, type TaskPoolOptions } from "./pool.ts";
+export { serve, type ServeInfo, type ServeOptions } from "./serve.ts";

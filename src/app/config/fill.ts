@@ -111,6 +111,8 @@ export class Filling {
     for (const issue of this.#result.issues ?? []) {
       const path = pathOf(issue);
       if (unread.some(({ field }) => startsWith(path, field.path))) continue;
+      const isSet = this.#choices.some(({ field }) => startsWith(path, field.path));
+      if (!isSet && this.#sources.lacksAFile) continue;
       problems.push(this.#describe(path, issue.message));
     }
     return problems;

@@ -30,7 +30,9 @@ function readFile(path: string, required: boolean, notes: Sources): string | und
     const { name, message } = error as Error;
     if (!required && (name === "NotFound" || name === "IsADirectory")) return;
     const problem = message.includes(`read ${path}:`) ? message : `Cannot read ${path}: ${message}`;
-    (!required && name === "PermissionDenied" ? notes.warnings : notes.problems).push(problem);
+    const isExcused = !required && name === "PermissionDenied";
+    (isExcused ? notes.warnings : notes.problems).push(problem);
+    notes.lacksAFile ||= !isExcused;
   }
 }
 
@@ -38,6 +40,8 @@ function readFile(path: string, required: boolean, notes: Sources): string | und
 export class Sources {
   readonly problems: string[] = [];
   readonly warnings: string[] = [];
+  /** A file could not be read at all, so a variable that seems unset may well be in it. */
+  lacksAFile = false;
   readonly #isOpen = isGranted({ name: "env" });
   #dotenv = new Map<string, string>();
   #dotenvPath = "";
@@ -47,7 +51,10 @@ export class Sources {
     const text = readFile(path, required, this);
     if (text === undefined) return;
     const { parseDotenv } = await import("./dotenv.ts");
-    this.#dotenv = parseDotenv(text, path, this.problems);
+    const written = [...parseDotenv(text, path, this.problems)];
+    // `port=80` sets PORT, unless PORT is there too.
+    const shouted = written.map(([name, value]) => [name.toUpperCase(), value] as const);
+    this.#dotenv = new Map([...shouted, ...written]);
     this.#dotenvPath = path;
   }
 
@@ -59,7 +66,9 @@ export class Sources {
     const text = readFile(path, required, this);
     if (text === undefined) return;
     const { parseYamlFile } = await import("./yaml_file.ts");
-    this.#yaml = parseYamlFile(text, path, keys(), this.problems);
+    const found = parseYamlFile(text, path, keys(), this.problems);
+    if (found) this.#yaml = found;
+    else this.lacksAFile = true;
   }
 
   /** Whether Deno lets us read this variable of the environment. */

@@ -10,7 +10,23 @@ type Mapping = Record<string, unknown>;
 const PASSED_ON = /^(OTEL|NATS)_/;
 
 function isMapping(value: unknown): value is Mapping {
-  return typeof value === "object" && value !== null && value.constructor === Object;
+  return typeof value === "object" && value !== null &&
+    Object.getPrototypeOf(value) === Object.prototype;
+}
+
+/** The value under `key` as written. Read as text, a mapping has not taken in its `<<` merges. */
+function writtenAt(texts: unknown, key: string): unknown {
+  if (!isMapping(texts)) return;
+  if (Object.hasOwn(texts, key)) return texts[key];
+  return [texts["<<"]].flat().map((one) => writtenAt(one, key)).find((one) => one !== undefined);
+}
+
+function isCircular(value: unknown): boolean {
+  try {
+    return JSON.stringify(value), false;
+  } catch {
+    return true;
+  }
 }
 
 /** A key without its spelling: `log.level`, `logLevel` and `LOG_LEVEL` are one. */
@@ -18,13 +34,13 @@ function essence(path: readonly string[]): string {
   return path.join("").replace(/[^\p{L}\d]/gu, "").toLowerCase();
 }
 
-/** What the file gives each variable. `keys` has the paths at which a variable may be found. */
+/** What the file gives each variable, if it is YAML. `keys` has the paths of the variables. */
 export function parseYamlFile(
   text: string,
   file: string,
   keys: readonly (readonly [path: readonly string[], variable: string])[],
   problems: string[],
-): Map<string, Given> {
+): Map<string, Given> | undefined {
   const found = new Map<string, Given>();
   const variables = new Map(keys.map(([path, variable]) => [essence(path), variable]));
   const below = (path: string[]) =>
@@ -36,7 +52,7 @@ export function parseYamlFile(
   function visit(values: Mapping, texts: unknown, parent: string[]): void {
     for (const [key, value] of Object.entries(values)) {
       const path = [...parent, key];
-      const written = (texts as Mapping | undefined)?.[key];
+      const written = writtenAt(texts, key);
       const own = path.map(shout).join("_");
       const variable = variables.get(essence(path));
       const isGroup = isMapping(value) && (variable === undefined || below(path).length > 0);
@@ -76,9 +92,10 @@ export function parseYamlFile(
   } catch (error) {
     // The rest of the message quotes the file, which may hold a secret.
     problems.push(`${file}: ${(error as Error).message.split(/:?\n/, 1)[0]}`);
-    return found;
+    return;
   }
-  if (isMapping(values)) visit(values, texts, []);
+  if (isCircular(values)) problems.push(`${file}: an anchor refers to itself; remove that alias`);
+  else if (isMapping(values)) visit(values, texts, []);
   else if (values != null) problems.push(`${file}: it must hold keys and values, as in "key: 1"`);
   return found;
 }

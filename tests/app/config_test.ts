@@ -1,0 +1,179 @@
+import assert from "node:assert/strict";
+import { finish } from "./support.ts";
+
+const APP = `
+const mail = service({
+  name: "mail-out",
+  config: v.object({
+    host: v.optional(v.string(), "default"),
+    from: v.optional(v.string(), "default"),
+    to: v.optional(v.string(), "default"),
+    user: v.optional(v.string(), "default"),
+    port: v.optional(v.pipe(v.number(), v.maxValue(65535)), 25),
+    timeout: duration(v.optional(v.number(), 1000)),
+    licence: secret(v.optional(v.pipe(v.string(), v.startsWith("L-")))),
+    pool: v.object({ maxSize: v.optional(v.number(), 1) }),
+    PIN: v.optional(v.string()),
+  }),
+  run: (ctx) => say(ctx.config),
+});
+const db = service({ name: "db", config: v.object({ url: v.pipe(v.string(), v.description("Where it is")) }), run() { say("db ran") } });
+registerInit(() => say("initialised"));
+await main({ name: "demo", services: [mail, db] });
+`;
+const MAIL = { SERVICES_ENABLED: "mail-out" };
+
+Deno.test("defaults, the YAML file, .env and the environment fill a schema, in rising precedence", async () => {
+  const files = {
+    "config.yaml":
+      `mail-out:\n  from: yaml\n  to: yaml\n  user: yaml\n  PIN: 007\n  pool: { max_size: 8 }\nlog: { level: silent }`,
+    ".env": "MAIL_OUT_TO=dotenv\nMAIL_OUT_USER=dotenv\nMAIL_OUT_TIMEOUT=1m30s",
+  };
+  const env = { ...MAIL, MAIL_OUT_USER: "environment", MAIL_OUT_PORT: "587" };
+  const { code, lines, stderr } = await finish(APP, { files, env });
+  assert.deepEqual([code, stderr, lines.length], [0, "", 2]);
+  assert.deepEqual(JSON.parse(lines[1]), {
+    host: "default",
+    from: "yaml",
+    to: "dotenv",
+    user: "environment",
+    port: 587,
+    timeout: 90_000,
+    pool: { maxSize: 8 },
+    PIN: "007",
+  });
+});
+
+Deno.test("every problem is reported at once, by variable, before anything starts", async () => {
+  const { code, stdout, stderr } = await finish(APP, {
+    files: {
+      "config.yaml": "mail-out:\n  hots: x\n  port: 70000",
+      ".env": "A=1\nhunter2\nDRAIN_DELAY=soon",
+    },
+    env: { MAIL_OUT_TIMEOUT: "10 years", MAIL_OUT_LICENCE: "hunter2", LOG_LEVEL: "loud\nline" },
+  });
+  assert.deepEqual([code, stdout], [1, ""]);
+  const expected = [
+    /^demo: The configuration has 8 problems:$/,
+    /\.env, line 2: it must be NAME=value/,
+    /config.yaml: mail-out.hots is not a setting; the keys there are host, from/,
+    /LOG_LEVEL must be one of debug, info, warn, error, silent, but is "loud\\nline"/,
+    /DRAIN_DELAY \(in .env\) must be a duration such as/,
+    /MAIL_OUT_TIMEOUT must be a duration .* but is "10 years"/,
+    /MAIL_OUT_PORT \(in config.yaml\): .*65535/,
+    /MAIL_OUT_LICENCE: .*L-/,
+    /DB_URL is not set, and "db" requires it \(Where it is\)/,
+  ];
+  const lines = stderr.trimEnd().split("\n");
+  assert.equal(lines.length, expected.length, stderr);
+  expected.forEach((pattern, index) => assert.match(lines[index], pattern));
+  assert.doesNotMatch(stderr, /hunter/);
+});
+
+Deno.test("the config command shows each value and its source, and no secret", async () => {
+  const env = {
+    DB_URL: "postgres://app:hunter2@db/shop?password=hunter2",
+    NATS_URL: "nats://hunter2@one:4222,nats://u:hunter2@two:4222",
+    ADMIN_TOKEN: "hunter2",
+    ADMIN_ADDR: "",
+  };
+  const files = { ".env": "MAIL_OUT_LICENCE=L-hunter2" };
+  const text = await finish(APP, { env, files, args: ["config"] });
+  assert.equal(text.code, 0, text.stderr);
+  assert.match(text.stdout, /^MAIL_OUT_LICENCE +\[redacted\] +\.env +mail-out$/m);
+  assert.match(text.stdout, /^MAIL_OUT_TIMEOUT +1s +default +mail-out$/m);
+  assert.match(text.stdout, /^ADMIN_ADDR +127.0.0.1:2223 +default$/m);
+  const json = await finish(APP, { env, files, args: ["config", "--json"] });
+  assert.match(JSON.parse(json.stdout).find((row) => row.variable === "DB_URL").value, /@db\/shop/);
+  assert.doesNotMatch(text.stdout + json.stdout, /hunter2|initialised/);
+
+  const incomplete = await finish(APP, { args: ["config"] });
+  assert.equal(incomplete.code, 1);
+  assert.match(incomplete.stderr, /DB_URL is not set/);
+});
+
+Deno.test("files that are named must exist, and replace the usual ones", async () => {
+  const files = {
+    "a.yml": "mail-out: { host: a }",
+    "b.env": "MAIL_OUT_TO=b",
+    ".env": "?",
+    "config.yaml": "[",
+  };
+  const args = ["--config", "a.yml", "--env-file=b.env"];
+  const { host, to } = JSON.parse((await finish(APP, { files, args, env: MAIL })).lines[1]);
+  assert.deepEqual([host, to], ["a", "b"]);
+  const missing = await finish(APP, {
+    args: ["--env-file", "c.env"],
+    env: { ...MAIL, CONFIG_FILE: "d.yml" },
+  });
+  assert.equal(missing.code, 1);
+  assert.match(missing.stderr, /2 problems:\n.*Cannot read c\.env.*\n.*Cannot read d\.yml/);
+});
+
+Deno.test("files saved on Windows read like clean ones", async () => {
+  const utf16 = (text) =>
+    new Uint8Array(Uint16Array.from(text, (char) => char.charCodeAt(0)).buffer);
+  const files = {
+    "config.yaml": "\ufeffMail-Out:\r\n  Host: café\r\n",
+    ".env": utf16("\ufeffMAIL_OUT_TO=zoë\r\nmail_out_port = 26\r\n"),
+  };
+  const { host, to, port } = JSON.parse((await finish(APP, { files, env: MAIL })).lines[1]);
+  assert.deepEqual([host, to, port], ["café", "zoë", 26]);
+});
+
+Deno.test("a file that can't be read is the one problem, whatever it should have set", async () => {
+  for (
+    const [files, problem] of [
+      [{ ".env": Uint8Array.from("DB_URL=café", (char) => char.charCodeAt(0)) }, /line 1 .* UTF-8/],
+      [{ "config.yaml": "db:\n\turl: x" }, /config.yaml: .*line 2/],
+    ]
+  ) {
+    const { stderr } = await finish(APP, { files });
+    assert.match(stderr, /has a problem:/);
+    assert.match(stderr, problem);
+  }
+});
+
+Deno.test("a child is configured like any service, and its problem names the variable", async () => {
+  const source = `
+    const child = service({ name: "kid", config: v.object({ age: v.number() }), start: (ctx) => say(ctx.config) });
+    await main({ name: "demo", services: [service({ name: "parent", async run(ctx) { await ctx.add(child); await ctx.mesh.stop() } })] });`;
+  assert.deepEqual((await finish(source, { env: { KID_AGE: "7" } })).lines, ['{"age":7}']);
+  const { code, stderr } = await finish(source);
+  assert.equal(code, 1);
+  assert.match(stderr, /KID_AGE is not set/);
+});
+
+const PICKY = `
+const job = (name, needs) => service({ name, needs, run: () => say(name) });
+const a = job("a"), b = job("b", { a }), c = job("c"), d = job("d", { c });
+const inner = new Mesh({ name: "inner" });
+await inner.add(c, d);
+await main({ name: "demo", services: [a, b, inner] });
+`;
+
+for (
+  const [list, expected] of [["", "abcd"], [" A, b,", "ab"], ["c", "c"], ["inner", "cd"]]
+) {
+  Deno.test(`SERVICES_ENABLED="${list}" runs ${expected}`, async () => {
+    const { code, lines, stderr } = await finish(PICKY, { env: { SERVICES_ENABLED: list } });
+    assert.deepEqual([code, lines.sort().join("")], [0, expected], stderr);
+  });
+}
+
+Deno.test("an unknown service, or a need left out, is an error that says what to do", async () => {
+  const { code, stdout, stderr } = await finish(PICKY, { env: { SERVICES_ENABLED: "b,e" } });
+  assert.deepEqual([code, stdout], [1, ""]);
+  assert.match(stderr, /names "e", which is not a service. Choose from a, b, inner, c, d/);
+  assert.match(stderr, /leaves out "a", which "b" needs. Set SERVICES_ENABLED=b,a/);
+});
+
+Deno.test("a need that main() was not given, and a name used twice, end the start", async () => {
+  const lone = await finish(
+    `await main({ name: "demo", services: [{ name: "a", needs: { idle } }] });`,
+  );
+  assert.match(lone.stderr, /"a" needs "idle", which main\(\) was not given/);
+  const twice = await finish(`await main({ name: "demo", services: [idle, idle] });`);
+  assert.match(twice.log("cannot start").error.message, /Two services are named "idle"/);
+  assert.deepEqual([lone.code, twice.code], [1, 1]);
+});
