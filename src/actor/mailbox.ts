@@ -29,6 +29,8 @@ export class Mailbox {
   #unwelcome: ReadonlySet<object | undefined> | undefined = undefined;
   /** Throws for a message that the service could never get, where no reply would say so. */
   check: ((message: unknown) => void) | undefined = undefined;
+  /** Whether a `tell` waits for the handler: a stand-in, which answers for a mailbox far away. */
+  confirmsTells = false;
   /** How often it has changed meshes: an address that knew it before must look again. */
   moves = 0;
   handled = 0;
@@ -218,7 +220,9 @@ export class Mailbox {
     const busy = this.consumer?.describe() ?? "not running";
     const { handler, wantsReply, place } = envelope;
     const { timeout } = envelope.wait!;
-    if (!wantsReply) return this.#full(envelope, `no room within ${timeout} ms; it is ${busy}`);
+    if (!wantsReply || envelope.kind === "tell") {
+      return this.#full(envelope, `no room within ${timeout} ms; it is ${busy}`);
+    }
     const where = place === undefined ? "" : `; the call was still ${place}`;
     return new AskTimeoutError(
       this.name,

@@ -114,7 +114,8 @@ export class Address implements Ref {
       if (kind === "tell") mailbox.check?.(message);
       const meta = mailbox.post.pipeline.stamp(options?.meta);
       const envelope = new Envelope(mailbox, kind, handler, message, meta);
-      return kind === "ask" ? mailbox.ask(envelope, options) : mailbox.tell(envelope, options);
+      const waitsForHandler = kind === "ask" || mailbox.confirmsTells;
+      return waitsForHandler ? mailbox.ask(envelope, options) : mailbox.tell(envelope, options);
     } catch (error) {
       return Promise.reject(error);
     }

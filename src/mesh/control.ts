@@ -42,6 +42,7 @@ export async function startService(member: Member): Promise<void> {
   for (const one of members) {
     reset(one);
     one.budget?.reset();
+    one.isDoomed = false;
   }
   const isOurs = Member.claimAll(members, "waiting");
   await trial([member], () => members.forEach((one) => isOurs(one) && launch(one)));

@@ -58,6 +58,7 @@ export async function haltAll(members: readonly Member[], drain = true): Promise
   const lives: Life[] = [];
   await stopInOrder(members, {
     stop(member) {
+      if (!member.isDoomed && member.isLive) return; // An operator has started it since.
       member.isDoomed = false;
       if (member.life) lives.push(member.life);
       return halt(member);

@@ -66,6 +66,7 @@ export class Member {
     this.name = name;
     this.mailbox = new Mailbox(name, runtime.post, definition.mailbox);
     this.mailbox.check = definition.checkMessage?.bind(definition);
+    this.mailbox.confirmsTells = definition.placement === "remote";
     this.needs = needs ? Object.values(needs).map(nameIn) : NONE;
     this.after = after?.map(nameIn) ?? NONE;
     this.budget = restart && new RestartBudget(restart);
@@ -99,9 +100,8 @@ export class Member {
   static claimAll(members: readonly Member[], state: State): (member: Member) => boolean {
     const changed = members.filter((member) => member.#take(state));
     const epochs = new Map(members.map((member) => [member, member.epoch]));
-    const isOurs = (member: Member) => member.epoch === epochs.get(member);
-    for (const member of changed) if (isOurs(member)) member.runtime.announce(member);
-    return isOurs;
+    for (const member of changed) if (member.#state === state) member.runtime.announce(member);
+    return (member) => member.epoch === epochs.get(member);
   }
 
   #take(state: State): boolean {
