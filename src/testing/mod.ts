@@ -7,7 +7,13 @@
 export { type Fake, fake, type MessageOf } from "./fake.ts";
 export type { Faults } from "./faults.ts";
 export type { Recording } from "./recorder.ts";
-export { simulate, type Simulation, SimulationError, type SimulationOptions, type SimulationResult } from "./simulate.ts";
+export {
+  simulate,
+  type Simulation,
+  SimulationError,
+  type SimulationOptions,
+  type SimulationResult,
+} from "./simulate.ts";
 export {
   type TestMesh,
   testMesh,

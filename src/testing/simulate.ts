@@ -22,7 +22,9 @@ export interface SimulationOptions {
   /** The services, or a function that makes them, and any state of the test, anew for each run. */
   services:
     | readonly (Service | Mesh)[]
-    | ((simulation: Simulation) => readonly (Service | Mesh)[] | Promise<readonly (Service | Mesh)[]>);
+    | ((
+      simulation: Simulation,
+    ) => readonly (Service | Mesh)[] | Promise<readonly (Service | Mesh)[]>);
   /** The first seed; each further run takes the next. Default: 1. */
   seed?: number;
   /** How many seeds to run. Default: 1 if `seed` is given, otherwise 100. */

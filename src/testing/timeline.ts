@@ -27,7 +27,10 @@ export class Timeline {
     events.on("runtime shutdown", ({ reason }) => this.add(mesh.name, `shuts down: ${reason}`));
     events.on("service state changed", ({ service, state }) => this.add(service, `→ ${state}`));
     events.on("service removed", ({ service }) => this.add(service, "is removed"));
-    events.on("service failed", ({ service, error }) => this.add(service, `fails: ${error.message}`));
+    events.on(
+      "service failed",
+      ({ service, error }) => this.add(service, `fails: ${error.message}`),
+    );
     events.on("service stopped", ({ service, errors }) => {
       for (const { message } of errors) this.add(service, message);
     });

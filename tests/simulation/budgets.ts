@@ -65,7 +65,8 @@ export class Budgets {
     const shares = !role.isChild && (role.isMesh || !role.restart);
     const payer = (shares ? [role, home] : [role]).find((one) => {
       const times = this.#spent.get(one) ?? [];
-      return times.filter((time) => Date.now() - time < one.restart.within).length < one.restart?.max;
+      return times.filter((time) => Date.now() - time < one.restart.within).length <
+        one.restart?.max;
     });
     this.#world.expect(payer, "budget", `${role.name} restarts with no restart left`);
     if (payer !== role) this.#spent.delete(role);

@@ -16,18 +16,29 @@ export class Lives {
     this.#world = world;
     const { events } = world.mesh;
     events.on("runtime begin", () => {
-      this.#awaited = new Set(world.roles.filter((one) => one.infrastructure && world.info(one) && !lineOf(one).some(({ isLeaving }) => isLeaving)));
+      this.#awaited = new Set(
+        world.roles.filter((one) =>
+          one.infrastructure && world.info(one) && !lineOf(one).some(({ isLeaving }) => isLeaving)
+        ),
+      );
     });
     events.on("service state changed", ({ service, state }) => {
       const life = this.latest.get(service);
       if (SETTLED.includes(state)) this.#awaited.delete(world.byName.get(service));
       if (state === "restarting" && life && !life.isOver) life.wasRestarted = true;
       if (state !== "running" || world.byName.get(service).isMesh) return;
-      world.expect(life?.started && !life.needsReady, "start", `${service} runs before it is ready`);
+      world.expect(
+        life?.started && !life.needsReady,
+        "start",
+        `${service} runs before it is ready`,
+      );
       world.expect(!life?.isAborted, "start", `${service} runs though its signal has aborted`);
       if (life) life.wasRunning = true;
     });
-    events.on("service stopped", ({ service, errors }) => this.#ended(this.latest.get(service), errors));
+    events.on(
+      "service stopped",
+      ({ service, errors }) => this.#ended(this.latest.get(service), errors),
+    );
   }
 
   /** The life of a role that has begun, and has not been cleaned up. */
@@ -47,15 +58,26 @@ export class Lives {
     if (!this.#world.hasJustReacted) {
       for (const need of needs) {
         const state = stateOf(need);
-        expect(["running", "done"].includes(state), "start", `${name} needs ${need.name}: ${state}`);
+        expect(
+          ["running", "done"].includes(state),
+          "start",
+          `${name} needs ${need.name}: ${state}`,
+        );
       }
       const state = after && stateOf(after);
-      expect(!state || SETTLED.includes(state), "start", `${name} is after ${after?.name}: ${state}`);
+      expect(
+        !state || SETTLED.includes(state),
+        "start",
+        `${name} is after ${after?.name}: ${state}`,
+      );
       expect(!waitFor || stateOf(waitFor) === "running", "start", `waitFor of ${name} is false`);
     }
     // What an operator adds or starts by hand, or a supervisor restarts, is not held back.
     const line = lineOf(role);
-    if (!line.some((one) => one.infrastructure || one.wasOperated || info(one)?.restarts) && mesh.state === "starting") {
+    if (
+      !line.some((one) => one.infrastructure || one.wasOperated || info(one)?.restarts) &&
+      mesh.state === "starting"
+    ) {
       expect(this.#awaited.size === 0, "start", `${name} starts before the infrastructure`);
     }
     const life = {
@@ -101,7 +123,8 @@ export class Lives {
       if (dependent === undefined || other === role) continue;
       const isOrdered = other.needs.includes(role) ||
         (isShutdown && role.infrastructure && !other.infrastructure && !role.isChild) ||
-        (isShutdown && dependent.number > life.number && [other.after, other.waitFor].includes(role));
+        (isShutdown && dependent.number > life.number &&
+          [other.after, other.waitFor].includes(role));
       if (!isOrdered) continue;
       if (life.wasRestarted && !budgets.restartTogether(role, other)) continue;
       if (fallen && !lineOf(other).includes(fallen)) continue;
@@ -133,7 +156,9 @@ export class Lives {
   /** Past a deadline, every step is still begun, but none is waited for. */
   #ended(life, errors) {
     const { expect, plan } = this.#world;
-    if (!expect(life && !life.isOver, "clean-up", `"service stopped" comes twice for one start`)) return;
+    if (!expect(life && !life.isOver, "clean-up", `"service stopped" comes twice for one start`)) {
+      return;
+    }
     const { name, stopTimeout = plan.mesh.stopTimeout } = life.role;
     life.isOver = true;
     life.timedOut = errors.some((error) => error instanceof StopTimeoutError);

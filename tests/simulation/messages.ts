@@ -16,7 +16,8 @@ export class Messages {
       if (handler === undefined) return void (this.all[message].wasTooLate = true);
       const delivery = this.#delivery(this.all[message], service, handler);
       world.expect(!delivery.lost, "accounting", `#${message} is a dead letter twice`);
-      const endedAsGivenUp = delivery.endedAt === Date.now() && /before its handler/.test(error.message);
+      const endedAsGivenUp = delivery.endedAt === Date.now() &&
+        /before its handler/.test(error.message);
       // A simulated fault may stand between the mailbox and the handler, or behind the handler.
       const fits = reason === "handler failed"
         ? delivery.threw || error.message === "simulated crash"
@@ -55,7 +56,9 @@ export class Messages {
       expect(!options.signal || waited <= cancel, "settling", `#${id} outlasted its signal`);
       const isEarly = value instanceof AskTimeoutError && waited < (timeout ?? 30_000);
       expect(!isEarly, "settling", `#${id} timed out early`);
-      if (kind === "ask" && outcome === "ok") expect(value === id, "settling", `#${id}: wrong reply`);
+      if (kind === "ask" && outcome === "ok") {
+        expect(value === id, "settling", `#${id}: wrong reply`);
+      }
     };
     const wasSending = this.#isSending;
     this.#isSending = true;
@@ -82,7 +85,9 @@ export class Messages {
       const made = life?.script.subscribe;
       const isSure = !lineOf(role).some((one) => one.isLeaving);
       return [
-        ...role.subscribes && !role.bare ? [{ ...role.subscribes, key: `${role.name} heard`, isSure }] : [],
+        ...role.subscribes && !role.bare
+          ? [{ ...role.subscribes, key: `${role.name} heard`, isSure }]
+          : [],
         ...made ? [{ ...made, key: `${role.name} ${made.topic}`, isSure: !life.isAborted }] : [],
       ];
     }).filter((one) => topicMatches(one.topic, topic));
@@ -95,15 +100,31 @@ export class Messages {
     const message = this.all[id];
     const { name, concurrency = 1 } = life.role;
     const delivery = this.#delivery(message, name, call.handler);
-    expect(!delivery.begun && !delivery.lost, "accounting", `#${id} reaches ${name} once too often`);
-    expect(!call.signal.aborted && message.outcome !== "error", "accounting", `#${id} was given up`);
+    expect(
+      !delivery.begun && !delivery.lost,
+      "accounting",
+      `#${id} reaches ${name} once too often`,
+    );
+    expect(
+      !call.signal.aborted && message.outcome !== "error",
+      "accounting",
+      `#${id} was given up`,
+    );
     expect(!this.#isSending, "order", `#${id} is handled within a sender's call`);
-    expect(life.wasRunning && !life.stops && !life.isOver, "start", `${name} handles #${id} while down`);
+    expect(
+      life.wasRunning && !life.stops && !life.isOver,
+      "start",
+      `${name} handles #${id} while down`,
+    );
     expect(++life.handlers <= concurrency, "limits", `${name} runs too many handlers`);
     const { queued, capacity } = info(life.role).mailbox;
     expect(queued <= capacity, "limits", `${name} has ${queued} queued`);
     const pair = `${message.from?.role.name} ${name}`;
-    expect(!(this.#last.get(pair) > id), "order", `#${id} is handled after #${this.#last.get(pair)}`);
+    expect(
+      !(this.#last.get(pair) > id),
+      "order",
+      `#${id} is handled after #${this.#last.get(pair)}`,
+    );
     this.#last.set(pair, id);
     delivery.begun = true;
     return delivery;
@@ -122,9 +143,13 @@ export class Messages {
       }
       for (const { ended, threw, lost } of all) holds(lost || (ended && !threw), "was dropped");
       if (kind !== "publish") {
-        holds(all.length === (outcome === "ok" ? 1 : 0), `gave ${outcome}, and had ${all.length} ends`);
+        holds(
+          all.length === (outcome === "ok" ? 1 : 0),
+          `gave ${outcome}, and had ${all.length} ends`,
+        );
         // What a running service has accepted is lost only by a failure, a restart or a deadline.
-        const isSound = life && !life.hasFailed && !life.wasRestarted && !life.timedOut && !life.failedLate;
+        const isSound = life && !life.hasFailed && !life.wasRestarted && !life.timedOut &&
+          !life.failedLate;
         holds(!isSound || all[0]?.lost !== "stopped", "was lost in a clean stop");
         continue;
       }
@@ -133,7 +158,10 @@ export class Messages {
       for (const members of wasTooLate ? [] : audience) {
         const count = members.filter(({ key }) => deliveries.has(key)).length;
         const least = members.some(({ isSure }) => isSure) ? 1 : 0;
-        holds(count >= least && count <= 1, `had ${count} ends at ${members.map(({ key }) => key)}`);
+        holds(
+          count >= least && count <= 1,
+          `had ${count} ends at ${members.map(({ key }) => key)}`,
+        );
         expected += count;
       }
       holds(all.length === expected, "reached someone who had not subscribed");

@@ -3,7 +3,8 @@ import fc from "fast-check";
 
 const upTo = (max) => fc.nat({ max });
 const pick = (...values) => fc.constantFrom(...values);
-const list = (item, maxLength, minLength = 0) => fc.array(item, { minLength, maxLength, size: "max" });
+const list = (item, maxLength, minLength = 0) =>
+  fc.array(item, { minLength, maxLength, size: "max" });
 /** Gives `value` once in `odds` times, and shrinks to nothing. */
 const rarely = (odds, value = fc.constant(true)) =>
   fc.oneof(
@@ -17,7 +18,10 @@ const record = (fields) => fc.record(fields, { noNullPrototype: true });
 const span = pick(0, 0, 1, 5, 10, 10, 20, 50, 100);
 const timeout = pick(100, 50, 20, 10, 0);
 /** How a piece of a service's code ends. "late" outlasts every time-out; "abort" heeds the signal. */
-const act = record({ ms: rarely(2, span), end: pick("ok", "ok", "ok", "throw", "abort", "late", "hang") });
+const act = record({
+  ms: rarely(2, span),
+  end: pick("ok", "ok", "ok", "throw", "abort", "late", "hang"),
+});
 const restart = record({
   on: rarely(5, pick("always")),
   max: pick(3, 2, 1, 0, Infinity),
@@ -25,7 +29,10 @@ const restart = record({
   backoff: pick(0, 0, 10, 40),
 }).filter(({ max, backoff }) => max < Infinity || backoff > 0); // Or time might never move.
 const strategy = pick("one-for-one", "one-for-all", "rest-for-one");
-const subscription = record({ topic: pick("t.a", "t.b", "t.*", ">"), group: rarely(3, pick("g", "h")) });
+const subscription = record({
+  topic: pick("t.a", "t.b", "t.*", ">"),
+  group: rarely(3, pick("g", "h")),
+});
 
 /** An operator's command. Here and below, a number stands for a service or a nested mesh. */
 const command = record({
@@ -61,7 +68,15 @@ const script = record({
   stop: rarely(4, act),
   cleanUp: rarely(6, act),
   subscribe: rarely(8, subscription),
-  child: rarely(8, record({ wait: fc.boolean(), start: rarely(2, act), stop: rarely(2, act), restart: rarely(2, restart) })),
+  child: rarely(
+    8,
+    record({
+      wait: fc.boolean(),
+      start: rarely(2, act),
+      stop: rarely(2, act),
+      restart: rarely(2, restart),
+    }),
+  ),
   send: rarely(4, record({ when: pick("start", "abort", "stop"), send })),
 });
 
@@ -110,7 +125,10 @@ export const plans = record({
   faults: rarely(5),
   groups: list(group, 3),
   services: list(service, 6, 1),
-  steps: list(record({ wait: rarely(2, span), ticks: rarely(3, upTo(6)), step: fc.oneof(command, send) }), 16),
+  steps: list(
+    record({ wait: rarely(2, span), ticks: rarely(3, upTo(6)), step: fc.oneof(command, send) }),
+    16,
+  ),
   /** Commands that a listener gives, within the mesh's own call, at its nth event. */
   reactions: rarely(4, list(record({ at: upTo(60), step: command }), 2, 1)),
   /** Whether the last stop waits until all is quiet. */

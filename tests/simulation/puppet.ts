@@ -14,7 +14,9 @@ export function perform(world, act, signal) {
     if (act.end === "late") return world.sleep(LATE);
     if (act.end !== "abort" || !signal) return;
     signal.throwIfAborted();
-    return new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+    return new Promise((_, reject) =>
+      signal.addEventListener("abort", () => reject(signal.reason))
+    );
   };
   return act.ms === undefined ? end() : world.sleep(act.ms).then(end);
 }

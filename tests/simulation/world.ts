@@ -8,7 +8,18 @@ import { Messages } from "./messages.ts";
 import { chain, LATE, perform, puppet } from "./puppet.ts";
 
 const FAULTS = { crash: 0.05, delay: 0.2, hang: 0.02, restart: 0.05, stop: 0.01, maxDelay: 30 };
-const HEARD = ["service state changed", "service failed", "service restarting", "service stopped", "service initialized", "service added", "service removed", "dead letter", "runtime ready", "runtime shutdown"];
+const HEARD = [
+  "service state changed",
+  "service failed",
+  "service restarting",
+  "service stopped",
+  "service initialized",
+  "service added",
+  "service removed",
+  "dead letter",
+  "runtime ready",
+  "runtime shutdown",
+];
 const SILENT = { level: "silent" };
 /** With no change of state for this long, nothing more is going to happen. */
 const QUIET = 1000;
@@ -116,7 +127,9 @@ class World {
     const among = from?.role.needs.length ? from.role.needs : this.roles;
     const role = among[spec.target % among.length];
     if (this.messages.all.length > 300) return;
-    return Promise.all(Array.from({ length: spec.count }, () => this.messages.send(spec, role, from)));
+    return Promise.all(
+      Array.from({ length: spec.count }, () => this.messages.send(spec, role, from)),
+    );
   }
 
   handle(id, call, life) {
@@ -169,7 +182,11 @@ class World {
   /** With nothing left to wait for, no service is on its way anywhere, and no failure is ignored. */
   #checkQuiet() {
     const { mesh, expect } = this;
-    expect(mesh.state !== "starting" && mesh.state !== "stopping", "stuck", `the mesh is ${mesh.state}`);
+    expect(
+      mesh.state !== "starting" && mesh.state !== "stopping",
+      "stuck",
+      `the mesh is ${mesh.state}`,
+    );
     if (mesh.state !== "running") return;
     for (const { name, state, mailbox: { queued, active } } of mesh.services()) {
       const line = lineOf(this.byName.get(name));
