@@ -101,11 +101,13 @@ export function checkAllowlist(value: unknown, source: string): Map<string, Entr
   return entries;
 }
 
+const isJson = (file: string) => /\.json$/i.test(file);
+
 async function parse(text: string, file: string): Promise<unknown> {
   try {
     return JSON.parse(text);
   } catch (error) {
-    if (/\.json$/i.test(file)) throw error;
+    if (isJson(file)) throw error;
   }
   return (await import("@std/yaml")).parse(text) ?? {};
 }
@@ -126,7 +128,9 @@ export async function readAllowlist(file: string): Promise<Map<string, Entry>> {
   } catch (cause) {
     // Parsers go on to quote the file, which may hold secrets.
     const reason = messageOf(cause).split("\n")[0].replace(/, (\.\.\.)?".*$/, "");
-    throw new SyntaxError(`Invalid allowlist ${file}: ${reason.replace(/:$/, "")}`, { cause });
+    const form = isJson(file) ? "JSON, which has no comments or trailing commas" : "YAML";
+    const problem = `it must be ${form}: ${reason.replace(/:$/, "")}`;
+    throw new SyntaxError(`Invalid allowlist ${file}: ${problem}`, { cause });
   }
   return checkAllowlist(value, file);
 }

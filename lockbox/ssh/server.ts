@@ -39,6 +39,8 @@ const IDENT = "lockbox";
 
 /** How long clients get to take their last output and hang up. */
 const FAREWELL = 1_000;
+/** The turns of the event loop that a full server waits before it turns anyone away. */
+const CATCH_UP_TURNS = 10;
 
 /** How the server is set up. */
 export interface ServerSettings {
@@ -117,6 +119,8 @@ export class Server {
       let connection;
       try {
         connection = await this.#listener.accept();
+        // Under load we may not yet have read that some clients have gone.
+        for (let turn = 0; turn < CATCH_UP_TURNS && this.#isFull(); turn++) await pause(1);
         this.#admit(connection);
       } catch {
         // A peer that has already gone, or no file descriptor is free.
@@ -126,11 +130,18 @@ export class Server {
     }
   }
 
+  #open(): Connection[] {
+    return [...this.#connections.values()].filter(({ socket }) => !socket.destroyed);
+  }
+
+  #isFull(): boolean {
+    return this.#open().length >= this.#maxConnections;
+  }
+
   #admit(tcp: Deno.TcpConn): void {
-    const open = [...this.#connections.values()].filter(({ socket }) => !socket.destroyed);
-    if (open.length >= this.#maxConnections) {
+    if (this.#isFull()) {
       // Connections that never log in must not keep out those that would.
-      const oldest = open.find(({ loggedIn }) => !loggedIn);
+      const oldest = this.#open().find(({ loggedIn }) => !loggedIn);
       if (!oldest) return tcp.close();
       oldest.socket.destroy();
     }

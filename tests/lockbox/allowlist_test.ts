@@ -37,6 +37,7 @@ Deno.test("a bad allowlist is refused, naming the file and the key", async () =>
       ["a.json", '{"x": {"path": "/x", "timeout": "1s"}}', /"x.timeout" must be a whole number/],
       ["a.json", '{"x": {"path": "/x", "env": ["hunter2"]}}', /"x.env" must be a map[^2]*$/],
       ["a.json", '{"x": {"env": hunter2}}', /Unexpected token 'h'$/],
+      ["a.json", "// tools\n{}", /must be JSON, which has no comments/],
       ["a.yml", "x: {path: /x, network: no}", /"x.network" must be true or false/],
       ["a.yml", "x: {path: /x, read: [data]}", /"x.read" must be a list of absolute paths/],
       ["a.yml", "x: /x\nx: /y", /line 2/],

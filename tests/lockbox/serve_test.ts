@@ -23,7 +23,7 @@ testWith(SSH, "serve lets in listed keys only, and offers nothing but commands",
   const attempt = (options) => server.ssh("get a.txt", options).exited;
   const admits = async (options) => (await attempt(options)).stdout === "alpha";
   const [ecdsa, rsa] = [`${place.path}/ecdsa`, `${place.path}/rsa`];
-  const lines = await Promise.all([keygen(ecdsa, "ecdsa", "-b384"), keygen(rsa, "rsa", "-b2048")]);
+  const lines = await Promise.all([keygen(ecdsa, "ecdsa", "-b521"), keygen(rsa, "rsa", "-b2048")]);
 
   await t.step("the key file is read again when it changes", async () => {
     assert.equal(await admits({ key: ecdsa }), false);
@@ -123,6 +123,22 @@ testWith(SSH, "serve bounds connections and the time to log in, and survives noi
   await using _busy = server.ssh(`sh -c '${TREE}'`);
   await Promise.all([idle, treeIn(place.root)]);
   assert.equal((await server.ssh("get a.txt").exited).code, 255);
+});
+
+testWith(SSH, "one connection runs many commands, until its key is taken away", async () => {
+  using place = site({ "a.txt": "alpha" }, SH);
+  await using server = await startServe(place);
+  const shared = ["-S", `${place.path}/control`];
+  await using master = server.ssh("", { options: [...shared, "-M", "-N"] });
+  await until(() => [...Deno.readDirSync(place.path)].some(({ name }) => name === "control"));
+  // It has no key of its own to fall back on.
+  const ssh = (command) => server.ssh(command, { options: shared, key: "/dev/null" });
+  for (let round = 0; round < 20; round++) {
+    assert.equal((await ssh("get a.txt").exited).stdout, "alpha");
+  }
+  Deno.writeTextFileSync(`${place.path}/authorized_keys`, "");
+  assert.equal((await ssh("get a.txt").exited).stdout, "");
+  assert.equal((await master.exited).code, 255);
 });
 
 testWith(SSH, "at SIGTERM, running commands finish until the deadline", async () => {
