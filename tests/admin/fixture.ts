@@ -8,13 +8,14 @@ export const TOKEN = "test-token-0123456789";
 export const echo = service({ name: "echo", start: () => ({ echo: (message) => message }) });
 
 /** `await using app = await startApp(services)`. `logs` and `audits` gather what it records. */
-export async function startApp(services = [], { mesh: meshOptions, ...options } = {}) {
+export async function startApp(services = [], { mesh: meshOptions, prepare, ...options } = {}) {
   const logs = [];
   const audits = [];
   setAuditSink((record) => audits.push(record));
   const log = { handler: (record) => logs.push(record) };
   const mesh = new Mesh({ name: "shop", log, ...meshOptions });
   await mesh.add(admin({ address: "127.0.0.1:0", token: TOKEN, ...options }), ...services);
+  await prepare?.(mesh);
   await mesh.start();
   const url = await mesh.ref("admin").ask("url");
   return {

@@ -5,12 +5,14 @@ import { type Exchange, readJson, Refusal, type Route } from "./route.ts";
 
 export function appRoutes({ ctx, name, build, health }: Site): Route[] {
   const { mesh } = ctx;
+  const instance = crypto.randomUUID();
 
   function describe(): object {
     const { notReady, notLive } = health.verdict();
     return {
       name,
       build: build ?? null,
+      instance,
       state: mesh.state,
       ready: notReady.length === 0,
       live: notLive.length === 0,

@@ -62,7 +62,7 @@ export async function readJson(request: Request, signal: AbortSignal): Promise<u
   }
   const bytes = await reading;
   try {
-    const text = decodeText(bytes);
+    const text = decodeText(bytes, "the body");
     return text.trim() === "" ? undefined : JSON.parse(text);
   } catch {
     // The parser's message quotes the body, which may hold a secret and would be audited.

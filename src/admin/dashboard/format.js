@@ -15,10 +15,15 @@ const TONES = {
   info: "done",
 };
 
-export const count = (value) => COMPACT.format(value < 10 ? value.toFixed(1) : Math.round(value));
+export function count(value) {
+  if (value >= 10_000) return COMPACT.format(value);
+  return value.toLocaleString("en", { maximumFractionDigits: value < 10 ? 1 : 0 });
+}
+
 export const rate = (value) => `${count(value)}/s`;
 
 export function duration(ms) {
+  if (ms < 1) return "< 1 ms";
   if (ms < 1000) return `${count(ms)} ms`;
   const units = [["d", 86_400_000], ["h", 3_600_000], ["min", 60_000], ["s", 1000]];
   const [unit, size] = units.find(([, size]) => ms >= size);
@@ -30,6 +35,8 @@ export function clock(time) {
   const date = new Date(time);
   return `${date.toTimeString().slice(0, 8)}.${`${date.getMilliseconds()}`.padStart(3, "0")}`;
 }
+
+export const dateAndTime = (time) => new Date(time).toLocaleString();
 
 export function shorten(text, most) {
   return text.length > most ? `${text.slice(0, most - 1).toWellFormed()}…` : text;

@@ -18,9 +18,9 @@ let revealed;
 function describeService(service) {
   const { name, placement, mailbox: { queued } } = service;
   const condition = conditionOf(service);
-  const activity = queued > 0 ? `${count(queued)} queued` : service.rate > 0 && rate(service.rate);
-  const state = condition === "running" && placement !== "local" ? placement : condition;
-  const note = condition === "running" && activity ? `${state} · ${activity}` : state;
+  const place = placement === "local" ? condition : placement;
+  const flow = service.rate > 0 ? `${place} · ${rate(service.rate)}` : place;
+  const note = condition !== "running" ? condition : queued > 0 ? `${count(queued)} queued` : flow;
   const kind = placement === "remote" ? "service remote" : "service";
   return { id: serviceId(name), service: name, name, note, kind, tone: toneOf(condition) };
 }

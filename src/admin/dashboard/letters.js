@@ -1,12 +1,12 @@
 /** Messages that were not handled: those that are parked, and recent dead letters. */
 import { perform } from "./actions.js";
 import { byId, disclosure, html } from "./dom.js";
-import { asText, shorten } from "./format.js";
+import { asText, dateAndTime, shorten } from "./format.js";
 import { errorChain, isError, payload, serviceChip, showTable } from "./parts.js";
 import { consult, store } from "./store.js";
 
 const COMMON = {
-  "Time": ({ time }) => html("time", { title: time }, new Date(time).toLocaleString()),
+  "Time": ({ time }) => html("time", { title: time }, dateAndTime(time)),
   "Service": ({ service }) => serviceChip(service),
   "Handler": ({ handler, topic }) => [handler, topic && html("div", { class: "muted" }, topic)],
   "Message": ({ message }) => payload(message),

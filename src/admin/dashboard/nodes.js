@@ -1,26 +1,25 @@
 /** The cluster: its nodes, and the services that this one finds on others. */
 import { byId, html } from "./dom.js";
-import { asText, conditionOf } from "./format.js";
+import { conditionOf, count, dateAndTime } from "./format.js";
 import { serviceChip, setPill, showTable } from "./parts.js";
 import { store } from "./store.js";
 
-const servicesOf = ({ services = [] }) => services.map((one) => one.name ?? one);
 const chips = (items) => html("div", { class: "chips" }, items);
 const plainChip = (name) => html("span", { class: "chip", "data-tone": "idle" }, name);
 
 export function showNodes() {
   const nodes = store.nodes.items;
-  const others = [...new Set(nodes.flatMap(Object.keys))]
-    .filter((key) => !["id", "self", "services"].includes(key))
-    .map((key) => [key.charAt(0).toUpperCase() + key.slice(1), (node) => asText(node[key] ?? "")]);
   showTable(byId("nodes"), store.nodes, {
     columns: {
       "Node": ({ id, self }) => [
         html("span", { class: "mono" }, `${id} `),
         self && setPill(html("span", { class: "pill" }), "this node", "accent"),
       ],
-      "Services": (node) => chips(servicesOf(node).map(node.self ? serviceChip : plainChip)),
-      ...Object.fromEntries(others),
+      "Services": (node) => chips(node.services.map(node.self ? serviceChip : plainChip)),
+      "Host": ({ host }) => host,
+      "Process": ({ pid }) => pid,
+      "Started": ({ startedAt }) => html("time", { title: startedAt }, dateAndTime(startedAt)),
+      "Malformed messages": ({ malformed }) => count(malformed),
     },
     keyOf: ({ id }) => id,
     empty: "This application is not in a cluster. Set NATS_URL to join one.",
@@ -30,7 +29,7 @@ export function showNodes() {
   const items = remote.map((service) => ({
     name: service.name,
     condition: conditionOf(service),
-    hosts: nodes.filter((node) => servicesOf(node).includes(service.name)).map(({ id }) => id),
+    hosts: nodes.filter((node) => node.services.includes(service.name)).map(({ id }) => id),
   }));
   showTable(byId("remote"), { items }, {
     columns: {

@@ -11,6 +11,8 @@ const SHOWN = ["name", "message", "stack", "context", "location", "service", ...
 export const isError = (value) =>
   typeof value?.name === "string" && typeof value.message === "string";
 
+const describePlace = ({ file, line }) => `${asText(file).split(/[\\/]/).at(-1)}:${line}`;
+
 function errorItems(error, lead) {
   const label = lead && html("span", { class: "muted" }, `${lead} `);
   if (!isError(error)) return [html("li", {}, label, asText(error))];
@@ -26,7 +28,7 @@ function errorItems(error, lead) {
     label,
     html("b", {}, name),
     ` ${location && typeof context === "string" ? context : own}`,
-    location?.file && html("pre", {}, `${location.file}:${location.line}`),
+    location?.file && html("pre", { title: location.file }, describePlace(location)),
     fields.length > 0 && html("pre", {}, describeFields(fields)),
     stack && disclosure({}, "Stack", () => html("pre", {}, asText(stack))),
     branches.map(errorChain),

@@ -26,8 +26,6 @@ export const store = {
   changed() {},
 };
 
-/** When the application began, by this machine's clock. */
-let born = 0;
 let topicsAt = 0;
 
 function record(samples, sample) {
@@ -89,12 +87,10 @@ export async function refresh() {
     // The server counts publications only while someone asks.
     document.hidden || store.view !== "services" ? undefined : api("topics"),
   ]);
-  const birth = Date.now() - app.uptime;
   // Another process now has the address, and counts from nothing.
-  if (app.uptime < store.app?.uptime || Math.abs(birth - born) > 15_000) {
+  if (app.instance !== store.app?.instance) {
     Object.assign(store, { services: new Map(), samples: [], topics: [], logs: [] });
   }
-  born = birth;
   Object.assign(store, { app, letters });
   takeServices(services, app.uptime);
   if (topics) takeTopics(topics, app.uptime);
