@@ -1,5 +1,6 @@
 import type { AsyncResource } from "node:async_hooks";
 import type { Timer } from "../../actor/timing.ts";
+import { IdTable } from "./id_table.ts";
 import type { Job } from "./job.ts";
 
 /** How many messages may wait in a replica behind quick handlers, so that they cross in batches. */
@@ -11,7 +12,7 @@ const REMEMBERED = 256;
 
 /** The jobs that one replica has been sent and has not answered. */
 export class Flight {
-  readonly #jobs = new Map<number, Job>();
+  readonly #jobs = new IdTable<Job>();
   readonly #quick = new Set<string>();
   readonly #contexts: AsyncResource[] = [];
   readonly #ids: number[] = [];
@@ -42,7 +43,7 @@ export class Flight {
   }
 
   add(id: number, job: Job): void {
-    this.#jobs.set(this.#lastId = id, job);
+    this.#jobs.add(this.#lastId = id, job);
     this.#ids[id % REMEMBERED] = id;
     this.#contexts[id % REMEMBERED] = job.context;
     job.isSlow = !this.#quick.has(job.call.handler);
@@ -57,7 +58,7 @@ export class Flight {
     const lingering = this.#lastId;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
-      for (const [id, job] of this.#jobs) if (id <= lingering) this.#listen(id, job);
+      for (const id of this.#jobs.ids()) if (id <= lingering) this.#listen(id, this.#jobs.get(id)!);
       if (this.#jobs.size > 0 && this.#lastId > lingering) this.#listenLater();
     }, PATIENCE);
   }
@@ -72,9 +73,8 @@ export class Flight {
   }
 
   take(id: number): Job | undefined {
-    const job = this.#jobs.get(id);
+    const job = this.#jobs.take(id);
     if (job === undefined) return undefined;
-    this.#jobs.delete(id);
     if (job.isSlow) this.#slow--;
     job.unlisten?.();
     job.unlisten = undefined;
@@ -84,7 +84,7 @@ export class Flight {
 
   /** Takes every job whose id is above `id`. */
   takeAfter(id: number): Job[] {
-    return [...this.#jobs.keys()].filter((one) => one > id).map((one) => this.take(one)!);
+    return this.#jobs.ids().filter((one) => one > id).map((one) => this.take(one)!);
   }
 
   contextOf(id: unknown): AsyncResource | undefined {

@@ -8,8 +8,11 @@ let jobs = 0;
 export class Job {
   /** Its place among all jobs. */
   readonly order: number = ++jobs;
-  /** The stand-in's async context, such as its span. What the guest does for it happens there. */
-  readonly context: AsyncResource = new AsyncResource("troupe.isolate");
+  /**
+   * The stand-in's async context, such as its span. What the guest does for it happens there.
+   * Destroying it keeps the context, and spares a finalizer that would cost a quarter of the call.
+   */
+  readonly context: AsyncResource = new AsyncResource("troupe.isolate").emitDestroy();
   /** What the stand-in's handler returns. */
   readonly outcome: Promise<unknown>;
   /** The slot that must take it, if not any will do. */

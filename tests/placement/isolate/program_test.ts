@@ -153,3 +153,39 @@ Deno.test("an executable runs itself as the child, and narrows it or refuses", a
   assert.equal(refused.stdout, "");
   assert.match(refused.stderr, /compile with --unstable-worker-options/);
 });
+
+testBoth("under main() it gets its configuration, and its logs are in the trace", async (place) => {
+  using dir = scratch();
+  Deno.writeTextFileSync(
+    `${dir.path}/greeter.ts`,
+    `import * as v from "valibot";
+    export const greeter = {
+      name: "greeter",
+      config: v.object({ GREETING: v.string() }),
+      start: (ctx) => ({ greet: (name) => ctx.log.info(ctx.config.GREETING + " " + name) }),
+    };`,
+  );
+  Deno.writeTextFileSync(
+    `${dir.path}/main.ts`,
+    `import { main } from "@troupe/mesh/app";
+    import { isolate } from "@troupe/mesh/isolate";
+    import { greeter } from "./greeter.ts";
+    const isolated = isolate(greeter, { module: import.meta.resolve("./greeter.ts"), in: "${place}" });
+    const run = (ctx) => ctx.deps.greeter.ask("greet", "world");
+    const services = [isolated, { name: "caller", needs: { greeter }, run }];
+    await main({ name: "demo", build: "7", services, telemetry: { exporter: "console" } });`
+      .replaceAll(
+        /@troupe\/mesh\/(\w+)/g,
+        (_, entry) => import.meta.resolve(`@troupe/mesh/${entry}`),
+      ),
+  );
+  const env = { GREETING: "hello", ADMIN_ADDR: "off", LOG_FORMAT: "json" };
+  await using app = launchDeno(`${dir.path}/main.ts`, [], { env, cwd: dir.path });
+  const [line] = await app.printed(/^.*"hello world".*$/m);
+  app.kill();
+  const { code, stderr } = await app.exited;
+  const { service, build, trace_id: trace } = JSON.parse(line);
+  assert.deepEqual([code, service, build], [0, "greeter", "7"], stderr);
+  const span = stderr.split("\n").find((one) => one.includes('"greeter.greet"'));
+  assert.ok(trace && span.includes(trace), span);
+});

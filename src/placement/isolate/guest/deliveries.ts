@@ -1,6 +1,7 @@
 import { AskTimeoutError, type Call, type DeadLetter, type Meta } from "../../../../mod.ts";
 import { isThenable } from "../../../actor/timing.ts";
 import type { CallFrame } from "../../wire/mod.ts";
+import { IdTable } from "../id_table.ts";
 import type { Gate } from "../link/gate.ts";
 import { type Circumstances, type Loss, realNow } from "../protocol.ts";
 import { cause, type Uplink } from "./uplink.ts";
@@ -62,9 +63,9 @@ export class Delivery implements Call {
 export class Deliveries {
   readonly #uplink: Uplink;
   readonly #gate: Gate;
-  readonly #open = new Map<number, Delivery>();
+  readonly #open = new IdTable<Delivery>();
   /** For each handler that is pending, what lets the mesh stop waiting for it. */
-  readonly #pending = new Map<Delivery, () => void>();
+  readonly #pending = new IdTable<[Delivery, release: () => void]>();
   readonly #paces = new Map<string, { mean: number }>();
   #lastBegun = 0;
 
@@ -75,7 +76,7 @@ export class Deliveries {
 
   accept(frame: CallFrame): Delivery {
     const delivery = new Delivery(frame, this);
-    this.#open.set(frame.id, delivery);
+    this.#open.add(frame.id, delivery);
     return delivery;
   }
 
@@ -123,9 +124,9 @@ export class Deliveries {
     }
     if (!isThenable(result)) return settle("reply", result);
     return new Promise<void>((release) => {
-      this.#pending.set(delivery, release);
+      this.#pending.add(delivery.id, [delivery, release]);
       const finish = (type: "reply" | "error") => (value: unknown) => {
-        if (this.#pending.delete(delivery)) settle(type, value);
+        if (this.#pending.take(delivery.id)) settle(type, value);
         release();
       };
       Promise.resolve(result).then(finish("reply"), finish("error"));
@@ -133,18 +134,18 @@ export class Deliveries {
   }
 
   answer({ id }: Delivery, type: "reply" | "error", value: unknown): void {
-    if (this.#open.delete(id)) this.#uplink.outbox.answer(type, id, value);
+    if (this.#open.take(id)) this.#uplink.outbox.answer(type, id, value);
   }
 
   /** Accounts for a delivery that no handler will finish. */
   lose({ id }: Delivery, reason: DeadLetter["reason"], error: Error): void {
-    if (this.#open.delete(id)) this.#uplink.say("lost", { id, reason, error } satisfies Loss);
+    if (this.#open.take(id)) this.#uplink.say("lost", { id, reason, error } satisfies Loss);
   }
 
   /** Stops waiting for the handlers that are pending. */
   abandon(error: Error): void {
-    for (const [delivery, release] of this.#pending) {
-      this.#pending.delete(delivery);
+    for (const id of this.#pending.ids()) {
+      const [delivery, release] = this.#pending.take(id)!;
       this.lose(delivery, "stopped", error);
       delivery.abort(error);
       release();

@@ -1,0 +1,4 @@
+import { expose } from "comlink";
+import { handlers } from "./work.ts";
+
+expose(handlers);
