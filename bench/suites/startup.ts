@@ -1,0 +1,77 @@
+/** How long a process takes from its spawn until `main()` has one service ready. */
+import { fromFileUrl } from "@std/path";
+import { alternate } from "../measure.ts";
+import type { Row } from "../row.ts";
+
+const CONFIG = fromFileUrl(import.meta.resolve("../../deno.json"));
+
+/** Each prints a line when it is ready. */
+const SCRIPTS = {
+  empty: `console.log("ready");`,
+  // What any application with probes and a clean stop needs of Deno.
+  server: `
+    Deno.addSignalListener("SIGTERM", () => {});
+    Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, () => new Response());
+    setInterval(() => {}, 1000);
+    console.log("ready");
+    Deno.exit();`,
+  app: `
+    import { service } from "${import.meta.resolve("../../mod.ts")}";
+    import { main } from "${import.meta.resolve("../../src/app/mod.ts")}";
+    const one = service({
+      name: "one",
+      start: () => ({ echo: (message) => message }),
+      onRuntimeReady: () => (console.log("ready"), Deno.exit()),
+    });
+    await main({ name: "startup", services: [one] });`,
+};
+
+function starter(cwd: string, script: string) {
+  const command = new Deno.Command(Deno.execPath(), {
+    args: ["run", "-A", "--config", CONFIG, script],
+    cwd,
+    env: { ADMIN_ADDR: "127.0.0.1:0" },
+    stdout: "piped",
+    stderr: "null",
+  });
+  return async () => {
+    const began = performance.now();
+    const child = command.spawn();
+    let ready = NaN;
+    for await (const _ of child.stdout) ready ||= performance.now() - began;
+    if (!(await child.status).success || !ready) throw new Error(`${script} did not become ready`);
+    return ready;
+  };
+}
+
+export default async function (): Promise<Row[]> {
+  await using cleanUp = new AsyncDisposableStack();
+  const cwd = await Deno.makeTempDir();
+  cleanUp.defer(() => Deno.remove(cwd, { recursive: true }));
+  for (const [name, source] of Object.entries(SCRIPTS)) {
+    await Deno.writeTextFile(`${cwd}/${name}.ts`, source);
+  }
+  const bundling = await new Deno.Command(Deno.execPath(), {
+    args: ["bundle", "--config", CONFIG, "--code-splitting", "--minify", "--outdir=out", "app.ts"],
+    cwd,
+  }).output();
+  if (!bundling.success) throw new Error(new TextDecoder().decode(bundling.stderr));
+
+  const [empty, server, source, bundled] = await alternate(
+    ["empty.ts", "server.ts", "app.ts", "out/app.js"].map((script) => starter(cwd, script)),
+    31,
+  );
+  const work = "main() ready, with the admin server and metrics";
+  const goal = { unit: "ms", peer: "An empty script", theirs: empty, target: { atMost: 2 } };
+  return [
+    { work: `${work}, from source`, ours: source, ...goal },
+    { work: `${work}, bundled`, ours: bundled, ...goal },
+    {
+      work: `${work}, bundled`,
+      ours: bundled,
+      unit: "ms",
+      peer: "A bare Deno.serve",
+      theirs: server,
+    },
+  ];
+}
