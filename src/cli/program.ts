@@ -69,12 +69,10 @@ function updateCommands(troupe: Command): void {
     .description(
       "On a new branch, raise the dependency on Troupe and refresh the files and tasks that it " +
         "owns. What you have changed, or list in .troupeupdateignore, is left alone.",
-    );
-  update.command("start", { isDefault: true }).description("begin an update (the default)")
+    )
     .option("--to <source>", `a version (default: the newest from the same source), ${SOURCES}`)
-    .argument("[command]")
-    .usage("[options]")
-    .action(async (stray, options) => {
+    .allowExcessArguments()
+    .action(async (options, { args: [stray] }) => {
       if (stray !== undefined) {
         update.error(`error: unknown command '${stray}': choose from review, merge and revert`);
       }
@@ -88,6 +86,7 @@ function updateCommands(troupe: Command): void {
   update.command("revert").description("drop the update")
     .option("--force", "also drop your own commits on its branch")
     .action(async (options) => (await finishing()).revert(options));
+  update.commands.forEach((command) => command.allowExcessArguments(false));
   // The Troupe that starts an update calls this in the one that it moves to.
   update.command("refresh", { hidden: true })
     .action(async () => (await import("./update/refresh.ts")).refresh());

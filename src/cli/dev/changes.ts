@@ -8,7 +8,7 @@ const SETTLE = 100;
 const PASSED_OVER = /^(?:build|coverage)\/|(?:^|\/)(?:node_modules\/|\.)/;
 
 /** Code and settings do; the data that the application writes must not. */
-function matters(path: string): boolean {
+export function matters(path: string): boolean {
   if (MANIFESTS.includes(path) || /^(?:\.env(?:\..+)?|[^/]+\.ya?ml)$/.test(path)) return true;
   if (path === REGISTRY || PASSED_OVER.test(path)) return false;
   // With no extension it may be a folder, which was moved with all that it holds.
