@@ -85,11 +85,12 @@ function serve(ctx: Context, hostname: string, port: number, respond: Responder)
     underWay.add(sent);
     return respond(request, { address: remoteAddr.hostname, gone: sent });
   });
-  // `server.shutdown()` would wait for as long as any client cares to stall.
+  // `shutdown()` waits for as long as a client cares to stall, but an abort drops a response that
+  // has ended and not yet left. Deno allows only one of the two.
   ctx.defer(async () => {
-    if (underWay.size > 0) await within(GRACE, Promise.all(underWay));
-    closing.abort();
-    await within(GRACE, server.finished);
+    const isQuiet = underWay.size === 0 || await within(GRACE, Promise.all(underWay));
+    if (!isQuiet) closing.abort();
+    await within(GRACE, isQuiet ? server.shutdown() : server.finished);
   });
   const host = hostname === "0.0.0.0" ? "127.0.0.1" : hostname === "::" ? "::1" : hostname;
   return `http://${host.includes(":") ? `[${host}]` : host}:${server.addr.port}`;

@@ -177,3 +177,15 @@ Deno.test("without a cluster or a durable store, there are no nodes and nothing 
   assert.deepEqual(await app.get("/api/parked"), []);
   assert.equal((await app.post("/api/parked/1/replay")).status, 404);
 });
+
+Deno.test("an answer that is under way at the stop still arrives", async () => {
+  for (let round = 0; round < 10; round++) {
+    const text = "x".repeat(round % 2 ? 500_000 : 5);
+    const quit = service({
+      name: "quit",
+      start: (ctx) => ({ now: () => (ctx.mesh.stop(), text) }),
+    });
+    await using app = await startApp([quit]);
+    assert.ok((await app.post("/api/services/quit/call/now")).body.reply === text);
+  }
+});

@@ -126,3 +126,13 @@ Deno.test("streams are limited, and a client that leaves frees its place", async
   await first.close();
   await until(async () => stack.use(await app.follow("/api/events")).status === 200, "room", 5000);
 });
+
+Deno.test("connections with no whole request are closed at the stop", async () => {
+  await using app = await startApp();
+  using silent = await app.raw("");
+  using halfHead = await app.raw("GET /healthz HT");
+  using idle = await app.raw(head("GET /healthz"));
+  await idle.read();
+  await app.mesh.stop();
+  for (const client of [silent, halfHead, idle]) assert.equal(await client.read(), null);
+});

@@ -71,7 +71,12 @@ function readAhead({ mailbox }: Service, { key }: IsolateOptions): number {
 
 function planFor(name: string, module: string, options: IsolateOptions): Plan {
   const { permissions = "none", memory, flags } = options;
-  if (isGuest) throw new TypeError("an isolated service can't start another");
+  if (isGuest) {
+    throw new TypeError(
+      "an isolated service can't start another. If its module also starts the application, " +
+        "do that only if (import.meta.main)",
+    );
+  }
   if (permissions !== "inherit" && options.in !== "process" && lacksWorkerOptions()) {
     throw new TypeError(
       "Deno narrows a Worker's permissions only with --unstable-worker-options. Pass that flag, " +

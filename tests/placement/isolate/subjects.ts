@@ -21,8 +21,9 @@ const faults = {
   nodeExit: () => process.exit(3),
   close: () => (self.close(), never()),
   spin() {
-    // A Worker that spins can't be killed, so it must not be for ever.
+    // A Worker that spins can't be killed, so it soon goes over to blocking without the CPU.
     for (const end = Date.now() + (Deno.ppid === parent ? 60_000 : 3000); Date.now() < end;);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20_000);
   },
   leak() {
     while (hoard.length < 100) hoard.push(new Uint8Array(8 << 20).fill(1));
@@ -76,6 +77,8 @@ class Diarist {
   needs = { witness };
   subscribes = { keep: { topic: stored, durable: true } };
   config = { "~standard": { validate: ({ url }) => ({ value: { url: new URL(url) } }) } };
+  // Its stop first waits this long for idle mailboxes, which a held message prevents.
+  stopTimeout = 4000;
   added = [];
   #isWell = true;
   #see;
