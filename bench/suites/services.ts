@@ -65,5 +65,6 @@ async function scaling(shape: "flat" | "chain"): Promise<Row> {
 }
 
 export default async function (): Promise<Row[]> {
-  return [await chainStart(), await scaling("flat"), await scaling("chain"), await idleHeap()];
+  const heap = await idleHeap(); // First, so that what other rows leave behind is not taken off it.
+  return [await chainStart(), await scaling("flat"), await scaling("chain"), heap];
 }

@@ -12,6 +12,8 @@ import type { Turn } from "./turn.ts";
 
 /** How many messages one actor handles in a row before the others get a go. */
 const BATCH = 256;
+/** After this many one-way messages in a row, a consumer lets as many gather before it wakes. */
+const STREAM = 64;
 
 /** On whose behalf a consumer works. */
 export interface Owner {
@@ -28,6 +30,11 @@ export class Consumer {
   /** The messages whose handlers have returned a promise that is still pending. */
   #active: List<Envelope> | undefined = undefined;
   #looping = false;
+  /** How many messages in a row no one has waited for. */
+  #streak = 0;
+  /** How many one-way messages must be queued to wake it, or 0 if any will do. */
+  #gathers = 0;
+  #hasAlarm = false;
   #wake: (() => void) | undefined = undefined;
   #drained: PromiseWithResolvers<void> | undefined = undefined;
 
@@ -52,13 +59,33 @@ export class Consumer {
   notify(): void {
     const wake = this.#wake;
     if (wake !== undefined) {
+      const { queue } = this.#mailbox;
+      if (queue.size < this.#gathers && !queue.last?.wantsReply) return;
       this.#wake = undefined;
+      this.#gathers = 0;
       wake();
     } else if (!this.#looping) this.#beginLoop();
   }
 
+  /**
+   * Waking for each message of a stream costs as much as the message. So this lets some gather,
+   * and sets an alarm for the moment at which the microtasks, and with them the sender, run out.
+   */
+  #gather(): void {
+    this.#gathers = Math.min(STREAM, this.#mailbox.capacity >> 2);
+    if (this.#hasAlarm) return;
+    this.#hasAlarm = true;
+    // deno-lint-ignore no-process-global -- Importing it would slow every start, for a rare need.
+    process.nextTick(() => {
+      this.#hasAlarm = false;
+      this.#gathers = this.#streak = 0;
+      if (this.#wake !== undefined) this.notify();
+    });
+  }
+
   #beginLoop(): void {
     this.#looping = true;
+    this.#streak = 0;
     runAs(this.#owner, () => this.#loop());
   }
 
@@ -76,9 +103,10 @@ export class Consumer {
     });
     for (;;) {
       // A sender that has just been answered often sends again at once: then there is no sleep.
-      await RESOLVED;
+      if (this.#streak < STREAM || this.#nextEnvelope() !== undefined) await RESOLVED;
       while (this.#nextEnvelope() === undefined) {
         if (mayEnd) return void (this.#looping = false);
+        if (this.#streak >= STREAM) this.#gather();
         await new Promise<void>(sleep);
       }
       if (this.#handleBatch(turn)) continue;
@@ -109,6 +137,7 @@ export class Consumer {
   #handle(envelope: Envelope): void {
     const { handle } = this.#mailbox.post.pipeline;
     this.#mailbox.dequeue(envelope);
+    this.#streak = envelope.wantsReply ? 0 : this.#streak + 1;
     try {
       const found = envelope.receiver ?? this.handlers.find(envelope.handler);
       if (found?.receive === undefined) return this.#missed(envelope);

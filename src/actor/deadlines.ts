@@ -10,21 +10,28 @@ export interface Timed {
 
 /** Waits that share one timer. */
 export class Cohort {
-  readonly #members: Timed[] = [];
+  /** It never shrinks: `pop` would free its storage, for the next `push` to allocate again. */
+  #members: (Timed | undefined)[] = [];
+  #size = 0;
   #timer: Timer = undefined;
   /** When the timer was set, in ms since the epoch. */
   armedAt: number | undefined = undefined;
 
   add(member: Timed): void {
     member.cohort = this;
-    member.slot = this.#members.push(member) - 1;
+    this.#members[member.slot = this.#size++] = member;
   }
 
   remove(member: Timed): void {
-    const last = this.#members.pop()!;
+    const last = this.#members[--this.#size]!;
     if (last !== member) this.#members[last.slot = member.slot] = last;
+    this.#members[this.#size] = undefined;
     member.cohort = undefined;
-    if (this.#timer !== undefined && this.#members.length === 0) clearTimeout(this.#timer);
+    if (this.#timer !== undefined && this.#size === 0) clearTimeout(this.#timer);
+  }
+
+  #list(): Timed[] {
+    return this.#members.slice(0, this.#size) as Timed[];
   }
 
   /**
@@ -34,14 +41,16 @@ export class Cohort {
    * and late by at most the rest of that turn.
    */
   disperse(): void {
-    if (this.#members.length === 0) return;
+    if (this.#size === 0) return;
     const now = Date.now();
-    for (const [timeout, members] of Map.groupBy(this.#members.splice(0), (one) => one.timeout)) {
+    const byTimeout = Map.groupBy(this.#list(), (one) => one.timeout);
+    [this.#members, this.#size] = [[], 0];
+    for (const [timeout, members] of byTimeout) {
       const cohort = new Cohort();
       for (const member of members) cohort.add(member);
       cohort.armedAt = now;
       cohort.#timer = after(timeout, () => {
-        for (const member of [...cohort.#members]) if (member.cohort === cohort) member.expire();
+        for (const member of cohort.#list()) if (member.cohort === cohort) member.expire();
       });
     }
   }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { MailboxFullError } from "@troupe/mesh";
-import { fakeClock, meshOf, settle, watch } from "../support/mesh.ts";
+import { fakeClock, meshOf, settle, started, watch } from "../support/mesh.ts";
 
 /** A mesh that has not started, whose one service has a full mailbox holding 1 and 2. */
 async function full(mailbox) {
@@ -106,4 +106,20 @@ Deno.test("a stand-in can refuse a message at the sender, and put one back", asy
   for (const call of calls.toReversed()) call.putBack();
   await restarting;
   assert.deepEqual([await replies, seen], [[1, 2, 3], [1, 2, 1, 2, 3]]);
+});
+
+Deno.test("a stream of tells is handled whole and in order with no timer, and drops nothing", async () => {
+  using _clock = fakeClock();
+  const seen = [];
+  await using mesh = await started([{
+    name: "sink",
+    mailbox: { capacity: 16, overflow: "reject" },
+    start: () => ({ take: (n) => void seen.push(n), count: () => seen.length }),
+  }]);
+  const sink = mesh.ref("sink");
+  for (let n = 0; n < 501; n++) await sink.tell("take", n);
+  assert.equal(await sink.ask("count"), 501);
+  for (let n = 501; n < 999; n++) await sink.tell("take", n);
+  await mesh.idle();
+  assert.deepEqual(seen, Array.from({ length: 999 }, (_, n) => n));
 });
