@@ -1,7 +1,7 @@
 import { lockboxService } from "@troupe/mesh/lockbox";
 
 /** The one folder that uploads, and the program that reads them, may touch. */
-export const ROOT = Deno.env.get("UPLOADS_DIR") ?? "uploads";
+export const ROOT = Deno.env.get("UPLOADS_DIR") ?? "build/uploads";
 
 export const files = lockboxService({
   name: "files",

@@ -137,12 +137,12 @@ Deno.test("a FIFO hangs no operation", async () => {
 
 Deno.test("an upload that breaks, stalls or is too large leaves the old file whole", async () => {
   await using at = await openBox({ "a.txt": "alpha" }, {}, { maxUpload: 10 });
+  async function* input(then) {
+    yield new Uint8Array(8);
+    await then();
+  }
   for (const method of ["put", "appendFile"]) {
     const request = new AbortController();
-    async function* input(then) {
-      yield new Uint8Array(8);
-      await then();
-    }
     const upload = (input) => at.box[method]("a.txt", input, { signal: request.signal });
     await assert.rejects(upload(input(() => Promise.reject(new Error("dropped")))));
     await assert.rejects(upload("x".repeat(11)), { code: "too-large" });
