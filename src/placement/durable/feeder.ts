@@ -132,12 +132,13 @@ export class Feeder {
 
   async #failed(delivery: Delivery, error: Error): Promise<void> {
     const { service, handler } = this.subscription;
-    const attempts = delivery.failures + 1;
-    const delay = waitAfter(attempts, this.#limits.backoff);
+    let delay = waitAfter(1, this.#limits.backoff);
     const putBack = () => this.#attempt(() => delivery.release(Math.max(delay, 10)));
     const neverRan = error instanceof MailboxFullError && error.service === service;
     if (neverRan || this.#mesh.state === "stopping") return putBack();
     try {
+      const attempts = await delivery.failures() + 1;
+      delay = waitAfter(attempts, this.#limits.backoff);
       if (attempts >= this.#limits.maxAttempts) return await this.#park(delivery, error, attempts);
       await delivery.retry(delay);
       this.#mesh.log.warn("will redeliver", { service, handler, attempts, delay, error });

@@ -100,7 +100,7 @@ export class SqliteStore implements Store {
     };
     return {
       body,
-      failures,
+      failures: () => failures,
       renew: () => set("lease = ?", Date.now() + this.#limits.lease),
       ack: () => void this.#sql("DELETE FROM messages WHERE id = ?").run(id),
       release: (delay) => giveBack(delay, failures),

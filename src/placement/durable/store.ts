@@ -17,7 +17,7 @@ export interface Parking {
 export interface Delivery {
   readonly body: Uint8Array;
   /** How often its handler has failed. */
-  readonly failures: number;
+  failures(): number | Promise<number>;
   renew(): void;
   ack(): void;
   /** Gives it back as it was, due after `delay` ms. */

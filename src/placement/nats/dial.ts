@@ -1,9 +1,10 @@
 /** The first connection to the broker. After it, the client reconnects by itself. */
-import { connect, type NatsConnection, type NodeConnectionOptions } from "@nats-io/transport-node";
+import type { NatsConnection, NodeConnectionOptions } from "@nats-io/transport-node";
 import { type Context, ServiceUnavailableError } from "../../../mod.ts";
 import { pause, within } from "../../actor/timing.ts";
 import { walk } from "../../errors/chain.ts";
 import { toError } from "../../errors/to_error.ts";
+import { connect } from "./connect.ts";
 
 const RETRY = 250;
 /** How often a wait is mentioned in the log, in ms. */
@@ -38,19 +39,26 @@ function remedy(error: unknown): string | undefined {
 }
 
 /** Tries until it is connected, the service stops, or the broker turns it down. */
-export async function dial(options: NodeConnectionOptions, ctx: Context): Promise<NatsConnection> {
+export async function dial(
+  options: NodeConnectionOptions,
+  ctx: Context,
+): Promise<NatsConnection> {
+  // In TLS 1.3 a server turns down a client's certificate after the handshake, by a late alert.
+  let alert: Error | undefined;
+  const hear = (error: Error) => /alert/i.test(error.message) && (alert = error);
   const { signal, log } = ctx;
   const servers = String(options.servers);
   for (let reminded = -Infinity;; await pause(RETRY, signal)) {
     signal.throwIfAborted();
-    const connecting = connect({ ...TUNING, ...options });
+    const connecting = connect({ ...TUNING, ...options }, hear);
     if (!await within(Infinity, connecting, signal)) {
       connecting.then((late) => late.close()).catch(() => {});
       signal.throwIfAborted();
     }
     try {
       return await connecting;
-    } catch (cause) {
+    } catch (error) {
+      const cause = alert ?? error;
       const reason = toError(cause).message;
       const advice = remedy(cause);
       if (advice) {

@@ -118,9 +118,10 @@ export class Node {
     return counter?.remove();
   }
 
+  /** Leaves to other nodes whatever they can do instead. */
   #withdraw(): Promise<unknown> {
     const counters = [...this.#counters.values()];
-    return Promise.all([this.topics.close(), ...counters.map((counter) => counter.close())]);
+    return Promise.all([this.topics.leaveGroups(), ...counters.map((counter) => counter.close())]);
   }
 
   #describe(): Omit<NodeInfo, "self"> {

@@ -31,6 +31,7 @@ export class Topics implements Bridge {
   #waitingBytes = 0;
   #turn = 0;
   #isListening = false;
+  #isSharing = false;
 
   constructor(link: Link, stateOf: (service: string) => string | undefined) {
     this.#link = link;
@@ -97,15 +98,21 @@ export class Topics implements Bridge {
 
   /** Begins to hear other nodes. */
   open(): void {
-    this.#isListening = true;
+    this.#isListening = this.#isSharing = true;
     for (const [topic, audience] of this.#audiences) this.#attend(topic, audience);
     for (const member of this.#members.keys()) this.#seat(member);
   }
 
-  /** Stops hearing other nodes, and resolves once what was on its way is in the mailboxes. */
+  /** Leaves every queue group, and resolves once what was on its way is in the mailboxes. */
+  leaveGroups(): Promise<unknown> {
+    this.#isSharing = false;
+    return Promise.all([...this.#members.keys()].map((member) => this.#seat(member)));
+  }
+
+  /** Stops hearing other nodes. */
   close(): Promise<unknown> {
     this.#isListening = false;
-    const ends = [...this.#members.keys()].map((member) => this.#seat(member));
+    const ends: unknown[] = [this.leaveGroups()];
     for (const audience of this.#audiences.values()) {
       ends.push(audience.listener?.end());
       audience.listener = undefined;
@@ -130,7 +137,7 @@ export class Topics implements Bridge {
   /** A member is in its queue group from when it runs, and across restarts, until it stops. */
   #seat(member: Subscription): Promise<unknown> | undefined {
     const listener = this.#members.get(member);
-    if (!this.#isListening || this.#isGone(member)) {
+    if (!this.#isSharing || this.#isGone(member)) {
       this.#members.set(member, undefined);
       return listener?.end();
     }

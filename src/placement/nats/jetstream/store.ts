@@ -85,7 +85,7 @@ export class JetStreamStore implements Store {
     const consumer = `${this.#layout.queues}.${this.#layout.idOf(queue)}`;
     try {
       for await (const message of pull(this.#link, consumer, most, signal)) {
-        yield await this.#delivery(queue, message);
+        yield this.#delivery(queue, message);
       }
     } catch (error) {
       this.#directory.doubt(queue);
@@ -93,20 +93,28 @@ export class JetStreamStore implements Store {
     }
   }
 
-  /** JetStream counts deliveries, also those that a stop or a crash cut short; we count failures. */
-  async #delivery(queue: Queue, { reply = "", data: body }: Msg): Promise<Delivery> {
+  /**
+   * Failures are counted in a message of their own. JetStream's count of deliveries won't do: it
+   * includes those that a stop or a crash cut short, and now and then it is 1 for a later one.
+   */
+  #delivery(queue: Queue, { reply = "", data: body }: Msg): Delivery {
     // The subject for acknowledgements ends in five numbers, and sometimes one more word.
     const words = reply.split(".");
     const [deliveries, sequence, , time] = words.slice(words.length === 9 ? 4 : 6);
     const subject = this.#link.subjects.stored("failures", `${sequence}-${time}`);
-    const count = deliveries === "1" ? null : await this.#read({ last_by_subj: subject });
-    const failures = count === null ? 0 : Number(count.string()) || 0;
+    let count: Promise<StoredMsg | null> | undefined;
+    const readCount = () => count ??= this.#read({ last_by_subj: subject });
+    const failures = async () => Number((await readCount())?.string()) || 0;
+    const forgetCount = () =>
+      readCount().then((old) => old && this.#erase(old.seq)).catch(() => {});
     const say = (text: string) => this.#link.send(reply, text);
-    const forgetCount = () => count && this.#erase(count.seq).catch(() => {});
     const release = (delay: number) => {
       say(delay === 0 ? "-NAK" : `-NAK ${JSON.stringify({ delay: delay * NANOS_PER_MS })}`);
     };
-    const ack = () => (say("+ACK"), void forgetCount());
+    const ack = () => {
+      say("+ACK");
+      if (count || deliveries !== "1") forgetCount();
+    };
     return {
       body,
       failures,
@@ -114,9 +122,10 @@ export class JetStreamStore implements Store {
       ack,
       release,
       retry: async (delay) => {
-        await this.#store(subject, new TextEncoder().encode(`${failures + 1}`), "count a failure");
-        release(delay);
+        const next = new TextEncoder().encode(`${await failures() + 1}`);
+        await this.#store(subject, next, "count a failure");
         await forgetCount();
+        release(delay);
       },
       park: async (parking) => {
         const record: Record = { parking, queue, body };
