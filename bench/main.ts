@@ -1,5 +1,11 @@
-/** `deno task bench [--json] [SUITE…]`: runs each suite in a process of its own. */
+/**
+ * `deno task bench [--json] [SUITE…]`: runs each suite in a process of its own. `--write` runs them
+ * all, and puts the table and the chart in the manual.
+ */
+import { fromFileUrl } from "@std/path";
+import { chart } from "./chart.ts";
 import type { Row } from "./row.ts";
+import { describe, HEADER } from "./table.ts";
 
 async function measure(suite: string): Promise<Row[]> {
   const { success, stdout } = await new Deno.Command(Deno.execPath(), {
@@ -10,21 +16,19 @@ async function measure(suite: string): Promise<Row[]> {
   return JSON.parse(new TextDecoder().decode(stdout).trimEnd().split("\n").at(-1)!);
 }
 
-function judge(ratio: number, target: Row["target"]): string {
-  if (target === undefined) return "none";
-  const [met, bound] = "atLeast" in target
-    ? [ratio >= target.atLeast, `≥ ${target.atLeast}`]
-    : [ratio <= target.atMost, `≤ ${target.atMost}`];
-  return `${bound}× ${met ? "met" : "**missed**"}`;
+async function write(rows: Row[]): Promise<void> {
+  const [page, picture] = ["md", "svg"]
+    .map((type) => fromFileUrl(new URL(`../docs/performance.${type}`, import.meta.url)));
+  const table = `${[HEADER, ...rows.map(describe)].join("\n")}\n`;
+  const text = Deno.readTextFileSync(page).replace(/^\| Work .*\n(\|.*\n)+/m, () => table);
+  Deno.writeTextFileSync(page, text);
+  Deno.writeTextFileSync(picture, chart(rows));
+  await new Deno.Command(Deno.execPath(), { args: ["fmt", page, picture] }).output();
 }
 
-function describe({ work, unit, ours, peer, theirs, target }: Row): string {
-  const ratio = ours / theirs;
-  const figure = (value: number) =>
-    `${value.toLocaleString("en", { maximumSignificantDigits: 3 })} ${unit}`;
-  const verdict = judge(ratio, target);
-  const cells = [work, figure(ours), `${peer}: ${figure(theirs)}`, `${ratio.toFixed(2)}×`, verdict];
-  return `| ${cells.join(" | ")} |`;
+function refuse(reason: string): never {
+  console.error(reason);
+  Deno.exit(2);
 }
 
 if (Deno.args[0] === "--child") {
@@ -35,18 +39,18 @@ if (Deno.args[0] === "--child") {
 
 const known = [...Deno.readDirSync(new URL("suites", import.meta.url))]
   .filter((entry) => entry.isFile).map((entry) => entry.name.replace(/\.ts$/, "")).sort();
-const json = Deno.args.includes("--json");
-const asked = Deno.args.filter((arg) => arg !== "--json");
+const [json, writes] = ["--json", "--write"].map((flag) => Deno.args.includes(flag));
+const asked = Deno.args.filter((arg) => arg !== "--json" && arg !== "--write");
 const unknown = asked.find((name) => !known.includes(name));
-if (unknown) {
-  console.error(`There is no suite "${unknown}"; choose from ${known.join(", ")}`);
-  Deno.exit(2);
-}
-if (!json) {
-  console.log("| Work | Troupe | Peer | Ratio | Target |\n| --- | --- | --- | --- | --- |");
-}
+if (unknown) refuse(`There is no suite "${unknown}"; choose from ${known.join(", ")}`);
+if (writes && asked.length > 0) refuse("--write takes every figure from one run: name no suite");
+
+const rows: Row[] = [];
+if (!json) console.log(HEADER);
 for (const suite of asked.length > 0 ? asked : known) {
   for (const row of await measure(suite)) {
+    rows.push(row);
     console.log(json ? JSON.stringify({ suite, ...row }) : describe(row));
   }
 }
+if (writes) await write(rows);
