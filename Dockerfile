@@ -11,7 +11,7 @@ WORKDIR /
 FROM ${BASE_IMAGE} AS lockbox-code
 WORKDIR /opt/lockbox
 COPY --from=deno /deno deno
-COPY deno.json deno.lock mod.ts ./
+COPY deno.json deno.lock package.jso[n] mod.ts ./
 COPY src src
 COPY lockbox lockbox
 # The tests of ssh2 hold private keys, which image scanners report.

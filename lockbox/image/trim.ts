@@ -23,3 +23,8 @@ for (const [name, target] of Object.entries<string>(manifest.imports)) {
   if (packageOf(target) && !used.includes(packageOf(target))) delete manifest.imports[name];
 }
 Deno.writeTextFileSync("deno.json", `${JSON.stringify(manifest, null, 2)}\n`);
+
+// The npm package's manifest lists them again.
+await Deno.remove("package.json").catch((error) => {
+  if (!(error instanceof Deno.errors.NotFound)) throw error;
+});
