@@ -51,27 +51,13 @@ export default async function (): Promise<Row[]> {
   for (const [name, source] of Object.entries(SCRIPTS)) {
     await Deno.writeTextFile(`${cwd}/${name}.ts`, source);
   }
-  const bundling = await new Deno.Command(Deno.execPath(), {
-    args: ["bundle", "--config", CONFIG, "--code-splitting", "--minify", "--outdir=out", "app.ts"],
-    cwd,
-  }).output();
-  if (!bundling.success) throw new Error(new TextDecoder().decode(bundling.stderr));
-
-  const [empty, server, source, bundled] = await alternate(
-    ["empty.ts", "server.ts", "app.ts", "out/app.js"].map((script) => starter(cwd, script)),
+  const [empty, server, ours] = await alternate(
+    Object.keys(SCRIPTS).map((name) => starter(cwd, `${name}.ts`)),
     31,
   );
-  const work = "main() ready, with the admin server and metrics";
-  const goal = { unit: "ms", peer: "An empty script", theirs: empty, target: { atMost: 2 } };
+  const row = { work: "main() ready, with the admin server and metrics", unit: "ms", ours };
   return [
-    { work: `${work}, from source`, ours: source, ...goal },
-    { work: `${work}, bundled`, ours: bundled, ...goal },
-    {
-      work: `${work}, bundled`,
-      ours: bundled,
-      unit: "ms",
-      peer: "A bare Deno.serve",
-      theirs: server,
-    },
+    { ...row, peer: "An empty script", theirs: empty, target: { atMost: 2 } },
+    { ...row, peer: "A bare Deno.serve", theirs: server },
   ];
 }

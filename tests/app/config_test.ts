@@ -144,6 +144,17 @@ Deno.test("a child is configured like any service, and its problem names the var
   assert.match(stderr, /KID_AGE is not set/);
 });
 
+Deno.test("durableDb can read the default of a service that is not enabled", async () => {
+  const { code, lines, stderr } = await finish(
+    `const config = v.object({ DATA: v.optional(v.string(), "kept") });
+    const later = service({ name: "later", config, subscribes: { on: { topic: "a", durable: true } } });
+    const job = service({ name: "job", run: () => say(Deno.statSync("kept.db").isFile) });
+    await main({ name: "demo", services: [later, job], durableDb: (variable) => variable("DATA") + ".db" });`,
+    { env: { SERVICES_ENABLED: "job" } },
+  );
+  assert.deepEqual([code, lines], [0, ["true"]], stderr);
+});
+
 const PICKY = `
 const job = (name, needs) => service({ name, needs, run: () => say(name) });
 const a = job("a"), b = job("b", { a }), c = job("c"), d = job("d", { c });

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { launchScript } from "../app/support.ts";
+import { natsTest, startNats } from "../support/nats.ts";
 import { ROOT, scratch } from "../support/system.ts";
 import { until } from "../support/wait.ts";
 
@@ -84,6 +85,25 @@ for (const signal of ["SIGTERM", "SIGKILL"]) {
     }
   });
 }
+
+natsTest("split over two nodes, it is the same shop", async () => {
+  await using nats = await startNats();
+  using frontFolder = scratch();
+  using backFolder = scratch();
+  const node = (SERVICES_ENABLED: string) => ({ NATS_URL: nats.url, SERVICES_ENABLED });
+  await using back = launchShop(backFolder.path, node("store,receipts"));
+  await using front = await open(frontFolder.path, node("http,orders"));
+  assert.deepEqual(await front.call("/orders", '{"item":"tea","quantity":2}'), [201, { id: 1 }]);
+  await back.printed("receipt sent");
+  const order = { id: 1, item: "tea", quantity: 2, receipt: true };
+  assert.deepEqual(await front.call("/orders/1"), [200, order]);
+  assert.equal((await front.call("/orders/2"))[0], 404);
+  assert.deepEqual([...Deno.readDirSync(frontFolder.path)], []);
+  for (const shop of [front, back]) {
+    shop.kill();
+    assert.equal((await shop.exited).code, 0, shop.stderr);
+  }
+});
 
 Deno.test("receipts wait while their service is not enabled", async () => {
   using folder = scratch();
