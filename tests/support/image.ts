@@ -86,7 +86,7 @@ async function makeBases() {
  * `await using image = await buildImage({ target })`: an image of the checkout's Dockerfile, or of
  * the one in `context`. `image.config` is what it tells an engine.
  */
-export async function buildImage({ target, context = ROOT, args = BASES } = {}) {
+export async function buildImage({ target, context = ROOT, args = BASES, flags = [] } = {}) {
   await makeBases();
   const tag = `localhost/troupe-test:${crypto.randomUUID()}`;
   await buildah(
@@ -94,7 +94,7 @@ export async function buildImage({ target, context = ROOT, args = BASES } = {}) 
     ...["--no-cache", "--force-rm"],
     ...Object.entries(args).flatMap(([name, value]) => ["--build-arg", `${name}=${value}`]),
     ...target ? ["--target", target] : [],
-    ...["--tag", tag, context],
+    ...[...flags, "--tag", tag, context],
   );
   const { config } = JSON.parse(await buildah("inspect", "--type", "image", tag)).Docker;
   return {

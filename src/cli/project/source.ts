@@ -70,7 +70,7 @@ export function sourceOf(project: Project): Source | undefined {
  */
 export function dependOn(project: Project, source: Source): void {
   const { kind, version, folder } = source;
-  const { links = [], permissions, nodeModulesDir } = project.manifest;
+  const { links = [], imports, permissions, nodeModulesDir } = project.manifest;
   const old = linkOf(project);
   if (folder === undefined || folder !== old?.source.folder) {
     const stale = links.filter((link) =>
@@ -91,8 +91,15 @@ export function dependOn(project: Project, source: Source): void {
     npm: `npm:${PACKAGE}@${version}`,
   }[kind];
   project.set(["imports", PACKAGE], specifier);
-  const isNpm = kind === "package" || kind === "npm";
-  if (isNpm && (nodeModulesDir ?? "none") === "none") project.set(["nodeModulesDir"], "auto");
+  if (kind === "package") {
+    // With "auto", each start of Deno copies a linked package afresh, from under a running program.
+    project.set(["nodeModulesDir"], "manual");
+    project.set(["imports", "@types/node"], imports?.["@types/node"] ?? "npm:@types/node@^24");
+  }
+  // The project may read its own folder, but not Deno's cache.
+  if (kind === "npm" && (nodeModulesDir ?? "none") === "none") {
+    project.set(["nodeModulesDir"], "auto");
+  }
 }
 
 /** For people: `0.1.0 from JSR`. */
