@@ -147,6 +147,21 @@ step("200 services can be found, read and restarted by keyboard alone", async (b
   assert.equal(await page.evaluate(() => document.activeElement.id), "restart");
   await press("Escape");
   await page.sees("#detail-name", "Overview");
+
+  const width = async () => Number(await page.getAttribute("#graph", "width"));
+  const fitted = await width();
+  await press("Tab", "Tab", "Tab", "Tab", "Tab", ..."+".repeat(8));
+  assert.ok(await width() > fitted);
+  const scrolled = () => page.$eval("#canvas", (one) => one.scrollLeft);
+  const before = await scrolled();
+  await page.mouse.move(600, 400);
+  await page.mouse.down();
+  await page.mouse.move(640, 400, { steps: 4 });
+  await page.mouse.up();
+  await until(async () => await scrolled() < before, `a pan from ${before}`);
+  assert.equal(await page.textContent("#detail-name"), "Overview");
+  await press("0");
+  assert.equal(await width(), fitted);
 });
 
 step("the log is searched, filtered and paused, and its level is set", async (browser) => {

@@ -67,10 +67,15 @@ canvas.onwheel = (event) => {
   event.preventDefault();
   zoom(STEP ** Math.max(-1, Math.min(-event.deltaY / 40, 1)), event);
 };
-canvas.onpointermove = ({ buttons, pointerType, pointerId, movementX, movementY }) => {
-  const isDrag = buttons === 1 && pointerType === "mouse" && Math.hypot(movementX, movementY) > 2;
+let grip;
+canvas.onpointerdown = ({ x, y }) => void (grip = { x, y });
+canvas.onpointerup = () => void (grip = undefined);
+canvas.onpointermove = ({ buttons, pointerType, pointerId, x, y }) => {
+  if (grip === undefined || buttons !== 1 || pointerType !== "mouse") return;
+  if (!canvas.hasPointerCapture(pointerId) && Math.hypot(x - grip.x, y - grip.y) < 4) return;
   // With the pointer captured, the release is not a click on a service.
-  if (isDrag) canvas.setPointerCapture(pointerId);
-  if (canvas.hasPointerCapture(pointerId)) canvas.scrollBy(-movementX, -movementY);
+  canvas.setPointerCapture(pointerId);
+  canvas.scrollBy(grip.x - x, grip.y - y);
+  grip = { x, y };
 };
 new ResizeObserver(draw).observe(canvas);
