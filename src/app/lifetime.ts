@@ -3,12 +3,15 @@ import type { Mesh } from "../../mod.ts";
 import type { App } from "./app.ts";
 import { type AppOptions, STOP_SIGNALS, type StopSignal } from "./options.ts";
 
+/** One Ctrl-C can come from both the terminal and `deno task`. A repeat within these ms is that. */
+const ECHO = 500;
+
 /** Watches the process for as long as it lives, and keeps the verdict. */
 export class Lifetime {
   readonly #app: App;
   readonly #stop = new AbortController();
   readonly #hurry = new AbortController();
-  #signals = 0;
+  #first: { signal: StopSignal; at: number } | undefined = undefined;
   /** The application's signal handlers that have been called. */
   readonly handlers: Promise<void>[] = [];
   hasFailed = false;
@@ -54,8 +57,10 @@ export class Lifetime {
   }
 
   #onSignal(signal: StopSignal, handler: ((app: App) => unknown) | undefined): void {
+    if (signal === this.#first?.signal && performance.now() - this.#first.at <= ECHO) return;
     if (signal === "SIGQUIT") dump(this.#app.mesh);
-    if (++this.#signals > 1) return this.#hurry.abort();
+    if (this.#first) return this.#hurry.abort();
+    this.#first = { signal, at: performance.now() };
     const handle = async () => void await handler?.(this.#app);
     this.handlers.push(
       handle().catch((error) => this.fail("a signal handler failed", { signal, error })),

@@ -113,7 +113,8 @@ export async function run(options: AppOptions, plan: Plan, call: Invocation): Pr
   await close(app, lifetime, plan.settings.CLOSE_TIMEOUT);
   const flushed = Promise.resolve(telemetry?.[Symbol.asyncDispose]())
     .catch((error) => app.log.warn("telemetry was not flushed", { error }));
-  if (!await within(FLUSH_TIMEOUT, flushed, lifetime.hurried) && telemetry) {
+  // After a second signal, a flush with nothing to wait for still gets to finish.
+  if (!await within(FLUSH_TIMEOUT, flushed, lifetime.hurried) && !await within(0, flushed)) {
     app.log.warn("telemetry was not flushed in time");
   }
   return lifetime.hasFailed ? 1 : 0;

@@ -1,6 +1,6 @@
 /**
  * An HTTP server that stops with its service. `Deno.HttpServer.shutdown()` alone won't do: it
- * breaks uploads that are under way, waits for ever on an event stream, and leaves WebSockets open.
+ * breaks uploads that are under way, and waits for ever on an event stream.
  */
 import type { Context } from "../../mod.ts";
 import { checkDuration, invalid } from "../actor/checks.ts";

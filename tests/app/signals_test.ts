@@ -57,12 +57,13 @@ Deno.test("a hung service is named, and can't keep the process alive", async () 
 Deno.test("a second signal ends the waiting", async () => {
   await using app = start(HUNG, { env: { STOP_TIMEOUT: "1h", SHUTDOWN_TIMEOUT: "1h" } });
   await app.ready();
-  app.kill("SIGINT");
+  app.kill("SIGTERM");
   await app.printed(/"stopping"/);
   app.kill("SIGINT");
   const { code, stdout } = await app.exited;
   assert.equal(code, 1);
   assert.match(stdout, /closed/);
+  assert.equal(app.log("telemetry was not flushed in time"), undefined);
 });
 
 Deno.test("a signal during an initialiser aborts it, and no service starts", async () => {
