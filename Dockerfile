@@ -60,12 +60,11 @@ CMD ["/usr/sbin/sshd", "-D", "-e"]
 FROM ${BASE_IMAGE} AS shop-code
 WORKDIR /app
 COPY --from=deno /deno /usr/local/bin/deno
-COPY deno.json deno.lock package.jso[n] mod.ts ./
+COPY deno.json deno.lock package.json mod.ts ./
 COPY src src
 COPY lockbox lockbox
 COPY examples/shop examples/shop
 RUN deno run -A --frozen lockbox/image/trim.ts examples/shop/main.ts \
-    && rm -f package.json \
     && DENO_DIR=/app/cache deno cache examples/shop/main.ts \
     && chmod -R u=rwX,go=rX .
 
