@@ -40,6 +40,7 @@ Deno.test("outside a project, or with a broken deno.json, the error says what to
   for (
     const [text, pattern] of [
       ['{\n  "name": "a"\n  "b": 1\n}', /deno.json: line 3 is not valid JSON/],
+      ["\ufeff{}", /no byte-order mark/],
       ["[]", /must hold an object/],
       ["{}", /must name the application/],
     ]

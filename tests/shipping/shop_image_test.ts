@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { buildImage, NO_IMAGES } from "../support/image.ts";
 import { lacking, testUnless } from "../support/programs.ts";
 import { until } from "../support/wait.ts";
+import { DEPLOYMENTS, runSplit } from "./split_shop.ts";
 
 const ORDERS = "http://127.0.0.1:8080/orders";
 
@@ -14,7 +15,9 @@ async function open(container) {
   return shop;
 }
 
-testUnless(NO_IMAGES ?? lacking({ curl: "curl" }), "the default image", async (t) => {
+const PROGRAMS = { curl: "curl", "nats-server": "nats-server" };
+
+testUnless(NO_IMAGES ?? lacking(PROGRAMS), "the default image", async (t) => {
   await using image = await buildImage();
   await using container = await image.create();
 
@@ -48,4 +51,10 @@ testUnless(NO_IMAGES ?? lacking({ curl: "curl" }), "the default image", async (t
     await using silent = await image.create({ env: { ADMIN_ADDR: "off" } });
     assert.equal((await (await open(silent)).health()).code, 1);
   });
+
+  for (const [name, nodes] of Object.entries(DEPLOYMENTS)) {
+    await t.step(`runs split, with the settings and the probes of ${name}`, async () => {
+      await runSplit(image, nodes);
+    });
+  }
 });

@@ -57,7 +57,8 @@ function urlOf(address = DEFAULT_ADDRESS): URL {
 export async function dashboardLink(): Promise<string | undefined> {
   try {
     const { address, token } = await settings();
-    return token && `${urlOf(address)}#token=${encodeURIComponent(token)}`;
+    const url = urlOf(address);
+    return token && url.port !== "0" ? `${url}#token=${encodeURIComponent(token)}` : undefined;
   } catch {
     return undefined;
   }

@@ -70,7 +70,11 @@ export class Project {
 
   /** Its deno.json as it is now. */
   get manifest(): Manifest {
-    return parseJson(textOf(this.path(this.manifestFile)) ?? "", this.manifestFile);
+    const file = this.manifestFile;
+    const manifest = parseJson(textOf(this.path(file)) ?? "", file);
+    const [first, second] = Deno.readFileSync(this.path(file));
+    if (first < 0x80 && first !== 0 && second !== 0) return manifest;
+    throw new Failure(`Deno can't read ${file}: save it as UTF-8, with no byte-order mark`);
   }
 
   get name(): string {
