@@ -1,4 +1,5 @@
-import type { Attributes, MeterProvider, TracerProvider } from "@opentelemetry/api";
+import type { Attributes } from "@opentelemetry/api";
+import type { MeterProvider, TracerProvider } from "./api_types.ts";
 import { checkChoice, checkDuration, invalid } from "../actor/checks.ts";
 import { toPlain } from "../log/mod.ts";
 

@@ -1,12 +1,12 @@
 import type {
   Attributes,
   BatchObservableCallback,
-  Meter,
   MeterProvider,
   MetricOptions,
   Observable,
   ObservableCallback,
 } from "@opentelemetry/api";
+import type { Meter } from "./api_types.ts";
 import { invalid } from "../actor/checks.ts";
 import { Instrument, type Kind, type Sink } from "./instrument.ts";
 
