@@ -82,7 +82,7 @@ export default async function (): Promise<Row[]> {
   const broker = newBroker("asking", url);
   await broker.start();
   await broker.waitForServices("math", 30_000, 50);
-  // Without this the client captures a stack for each request, which halves its rate.
+  // At its fastest: by default the client captures a stack for each request.
   await using bare = await connect({ servers: url, noAsyncTraces: true });
 
   const asks: ((sum: Sum) => Promise<Sum>)[] = [

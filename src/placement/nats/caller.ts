@@ -1,6 +1,7 @@
 import type { Msg } from "@nats-io/transport-node";
 import { ServiceUnavailableError } from "../../../mod.ts";
 import type { Timer } from "../../actor/timing.ts";
+import { IdTable } from "../isolate/id_table.ts";
 import { cancel, type ControlFrame, type Frame, Outbox, type OutcomeFrame } from "../wire/mod.ts";
 import { isUnheard, type Link, type Listener } from "./link.ts";
 
@@ -35,7 +36,7 @@ export class Caller implements AsyncDisposable {
   readonly #cancels: Outbox;
   readonly #listener: Listener;
   readonly #unwatch: () => void;
-  readonly #inFlight = new Map<number, Request>();
+  readonly #inFlight = new IdTable<Request>();
   /** Requests that no node has taken. While there are any, new ones wait behind them. */
   readonly #backlog = new Set<Request>();
   /** Since when no node has taken anything. */
@@ -67,6 +68,7 @@ export class Caller implements AsyncDisposable {
   /** Sends the frame that `frame` gives for an id. If `signal` aborts, a `cancel` follows it. */
   send(name: string, frame: (id: number) => Frame, signal?: AbortSignal): Promise<unknown> {
     return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
       const request: Request = { name, order: ++this.#requests, frame, resolve, reject, id: 0 };
       // The signal is the call's own, and goes with it.
       signal?.addEventListener("abort", () => this.#giveUp(request, signal.reason));
@@ -85,7 +87,7 @@ export class Caller implements AsyncDisposable {
     } catch (error) {
       return request.reject(error);
     }
-    this.#inFlight.set(request.id = id, request);
+    this.#inFlight.add(request.id = id, request);
     if ((id - this.#sent + 1) * SHARE > this.#inFlight.size) calls.flush();
     this.#pulse ??= setTimeout(() => this.#feelPulse(), PULSE);
   }
@@ -93,7 +95,7 @@ export class Caller implements AsyncDisposable {
   #giveUp(request: Request, reason: unknown): void {
     request.reject(reason);
     this.#backlog.delete(request);
-    if (!this.#inFlight.delete(request.id)) return;
+    if (!this.#inFlight.take(request.id)) return;
     this.#calls.flush();
     this.#cancels.limit = this.#link.limit;
     cancel(this.#cancels, request.id, reason);
@@ -104,9 +106,8 @@ export class Caller implements AsyncDisposable {
     if (isUnheard(message)) return this.#unheard(message.subject.slice(this.#inbox.length + 1));
     for (const frame of this.#link.frames<OutcomeFrame | ControlFrame>(message, isAnswer)) {
       if (frame.type === "control" && frame.name !== "refused") continue;
-      const request = this.#inFlight.get(frame.id);
+      const request = this.#inFlight.take(frame.id);
       if (request === undefined) continue;
-      this.#inFlight.delete(frame.id);
       if (frame.type === "control") {
         this.#hold(request);
         continue;
@@ -121,11 +122,8 @@ export class Caller implements AsyncDisposable {
   #unheard(note: string): void {
     const [first, last] = note.split("-");
     if (first === "pulse") return this.#abandon(Number(last), "its node is gone");
-    for (const [id, request] of this.#inFlight) {
-      if (id >= Number(first) && id <= Number(last)) {
-        this.#inFlight.delete(id);
-        this.#hold(request);
-      }
+    for (const id of this.#inFlight.ids()) {
+      if (id >= Number(first) && id <= Number(last)) this.#hold(this.#inFlight.take(id)!);
     }
   }
 
@@ -159,9 +157,8 @@ export class Caller implements AsyncDisposable {
   /** Fails the calls up to `last`, which a node may have taken. */
   #abandon(last: number, why: string): void {
     this.#calls.flush();
-    for (const [id, request] of this.#inFlight) {
-      if (id > last) break;
-      this.#inFlight.delete(id);
+    for (const id of this.#inFlight.ids().filter((id) => id <= last)) {
+      const request = this.#inFlight.take(id)!;
       const call = `"${request.name}" from "${this.#service}"`;
       this.#fail(request, `No answer to ${call}: ${why}. It may or may not have been handled`);
     }
@@ -173,7 +170,8 @@ export class Caller implements AsyncDisposable {
 
   async [Symbol.asyncDispose](): Promise<void> {
     const reason = new ServiceUnavailableError(this.#service, "The calling node has stopped");
-    for (const one of [...this.#inFlight.values(), ...this.#backlog]) this.#giveUp(one, reason);
+    const inFlight = this.#inFlight.ids().map((id) => this.#inFlight.get(id)!);
+    for (const one of [...inFlight, ...this.#backlog]) this.#giveUp(one, reason);
     clearTimeout(this.#retry);
     clearTimeout(this.#pulse);
     this.#unwatch();

@@ -59,7 +59,8 @@ export function standIn({ name, mailbox }: Service, link: Link, startTimeout: nu
   let caller: Caller;
   return {
     name,
-    mailbox,
+    // Dropping is left to the far mailbox. Here it would be an error for a `tell` that still waits.
+    mailbox: mailbox?.overflow?.startsWith("drop") ? undefined : mailbox,
     placement: "remote",
     concurrency: WINDOW,
     startTimeout,

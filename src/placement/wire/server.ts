@@ -1,4 +1,5 @@
 import type { CallOptions, Mesh } from "../../../mod.ts";
+import { type Linked, List } from "../../actor/list.ts";
 import type { CallFrame, OutcomeFrame } from "./frames.ts";
 
 /** Where answers go. An `Outbox` is one. */
@@ -16,10 +17,17 @@ export function deliver(mesh: Mesh, frame: CallFrame, options: CallOptions): Pro
   return mesh.ref(service)[type](name, message, options);
 }
 
+interface Running extends Linked<Running> {
+  readonly id: number;
+  readonly peer: string;
+  readonly controller: AbortController;
+}
+
 /** Serves the calls of peers, with their deadlines and cancellations. */
 export class Server {
   readonly #perform: Perform;
-  readonly #running = new Map<string, AbortController>();
+  /** A list, oldest first: a map costs every call more than a search costs the rare cancellation. */
+  readonly #running = new List<Running>();
 
   constructor(perform: Perform) {
     this.#perform = perform;
@@ -37,26 +45,28 @@ export class Server {
   async serve(frame: CallFrame, to: Answers, peer = ""): Promise<void> {
     const { id, meta, timeout } = frame;
     if (id === 0) return void await this.#perform(frame, { meta, timeout });
-    const key = `${id} ${peer}`;
     const controller = new AbortController();
     const { signal } = controller;
-    this.#running.set(key, controller);
+    const running: Running = { id, peer, controller, previous: undefined, next: undefined };
+    this.#running.push(running);
     try {
       to.answer("reply", id, await this.#perform(frame, { meta, timeout, signal }));
     } catch (error) {
       if (!signal.aborted) to.answer("error", id, error);
     } finally {
-      this.#running.delete(key);
+      this.#running.remove(running);
     }
   }
 
   /** Takes a `cancel` frame. */
   cancel({ id, value }: OutcomeFrame, peer = ""): void {
-    this.#running.get(`${id} ${peer}`)?.abort(value);
+    let one = this.#running.first;
+    while (one !== undefined && (one.id !== id || one.peer !== peer)) one = one.next;
+    one?.controller.abort(value);
   }
 
   /** Gives up every call, unanswered. */
   cancelAll(reason: unknown): void {
-    for (const controller of this.#running.values()) controller.abort(reason);
+    for (const { controller } of this.#running.toArray()) controller.abort(reason);
   }
 }

@@ -114,6 +114,18 @@ natsTest("a tell waits for room in the far mailbox", async () => {
   assert.deepEqual([slow.seen, waiting.state], [range(5), "resolved"]);
 });
 
+natsTest("what a far mailbox drops is a dead letter there, and no error here", async () => {
+  await using server = await startNats();
+  const slow = worker("back", { mailbox: { capacity: 2, overflow: "drop-oldest" } });
+  await using back = await startNode(server, [slow]);
+  await using front = await startNode(server, [], { remote: [slow] });
+  await front.ref("worker").tell("hold", "first");
+  await Promise.all(range(50).map((n) => front.ref("worker").tell("hold", n)));
+  slow.open();
+  await back.idle();
+  assert.deepEqual([slow.seen, back.letters.length], [["first", 48, 49], 48]);
+});
+
 natsTest("a sender that outruns a remote service is held back, and nothing is lost", async () => {
   await using server = await startNats();
   const slow = worker("back", { mailbox: { capacity: 2 } });

@@ -81,6 +81,18 @@ natsTest(
   },
 );
 
+natsTest("a node moves on to the next server of its list", async () => {
+  await using first = await startNats();
+  await using second = await startNats();
+  await second.stop();
+  const both = { url: `${first.url},${second.url}` };
+  await using _back = await startNode(both, [worker("back")]);
+  await using front = await startNode(both, [], { remote });
+  await second.start();
+  await first.stop();
+  assert.equal(await until(() => front.ref("worker").ask("who").catch(() => {})), "back");
+});
+
 natsTest("nodes stop cleanly when the broker goes with them", async () => {
   for (const signal of ["SIGKILL", "SIGINT"]) {
     await using server = await startNats();
