@@ -3,15 +3,22 @@ import { currentOwner } from "../actor/owner.ts";
 import { Life } from "./life.ts";
 import type { Runtime } from "./runtime.ts";
 
+/** One Ctrl-C can come from both the terminal and `deno task`. A repeat within these ms is that. */
+export const ECHO = 500;
+
 /** Stops the mesh on signals, gives stray rejections to their services, and keeps Deno alive. */
 export function hookProcess(runtime: Runtime, abort: AbortSignal | undefined): Disposable {
   using hooks = new DisposableStack();
 
-  let signals = 0;
+  let first: { name: string; at: number } | undefined;
   for (const name of runtime.options.signals ?? ["SIGINT", "SIGTERM"] as const) {
     const onSignal = () => {
-      if (++signals === 1) runtime.session?.stop(name);
-      else runtime.session?.hurry(`before a second signal (${name})`);
+      if (first === undefined) {
+        first = { name, at: performance.now() };
+        runtime.session?.stop(name);
+      } else if (name !== first.name || performance.now() - first.at > ECHO) {
+        runtime.session?.hurry(`before a second signal (${name})`);
+      }
     };
     Deno.addSignalListener(name, onSignal);
     hooks.defer(() => Deno.removeSignalListener(name, onSignal));

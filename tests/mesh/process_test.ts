@@ -26,6 +26,14 @@ Deno.test("a second signal ends the waiting, and names the service", async () =>
   assert.match(stderr, /"worker" did not stop before a second signal \(SIGINT\)/);
 });
 
+Deno.test("a signal that comes twice at once, as from a terminal and `deno task`, is one", async () => {
+  await using child = launchDeno(program("signals"), ["echo"]);
+  await child.printed(/"ready"/);
+  child.kill("SIGINT");
+  const { code, stdout, stderr } = await child.exited;
+  assert.deepEqual([code, stdout], [0, "stop hook\nrun resolved\n"], stderr);
+});
+
 Deno.test("an AbortSignal stops run()", async () => {
   const log = [];
   const mesh = await meshOf([puppet("a", log)]);

@@ -9,7 +9,14 @@ await mesh.add({
   stop() {
     console.log("stop hook");
     if (mode === "hung") return new Promise(() => {});
+    if (mode !== "echo") return;
+    // The stop outlasts the second signal, and no time passes for the mesh.
+    return new Promise((resolve) => {
+      Deno.addSignalListener("SIGINT", () => setTimeout(resolve));
+      Deno.kill(Deno.pid, "SIGINT");
+    });
   },
 });
+if (mode === "echo") performance.now = () => 0;
 await mesh.run();
 console.log("run resolved");
