@@ -43,7 +43,8 @@ export async function addTransport(app: App, options: AppOptions, plan: Plan): P
     const remote = [...selection.missing.values()]
       .map(({ need }) => catalog.get(need.name)?.definition ?? need as Service);
     const { cluster } = await import("../placement/nats/mod.ts");
-    await cluster(mesh, { url: settings.NATS_URL, app: name, env, remote, known });
+    const chosen = { ...options.durable, ...options.cluster };
+    await cluster(mesh, { ...chosen, url: settings.NATS_URL, app: name, env, remote, known });
     return;
   }
   if (!parts.some(({ subscriptions }) => subscriptions.some(({ durable }) => durable))) return;
@@ -51,5 +52,5 @@ export async function addTransport(app: App, options: AppOptions, plan: Plan): P
   const path = settings.DURABLE_DB ??
     (typeof durableDb === "string" ? durableDb : durableDb(plan.variable));
   const { durable } = await import("../placement/durable/mod.ts");
-  await durable(mesh, { path, known });
+  await durable(mesh, { ...options.durable, path, known });
 }

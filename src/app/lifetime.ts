@@ -1,10 +1,8 @@
 /** What can end an application from outside its mesh: signals and uncaught errors. */
 import type { Mesh } from "../../mod.ts";
+import { ECHO } from "../mesh/process_hooks.ts";
 import type { App } from "./app.ts";
 import { type AppOptions, STOP_SIGNALS, type StopSignal } from "./options.ts";
-
-/** One Ctrl-C can come from both the terminal and `deno task`. A repeat within these ms is that. */
-const ECHO = 500;
 
 /** Watches the process for as long as it lives, and keeps the verdict. */
 export class Lifetime {

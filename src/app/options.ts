@@ -1,5 +1,6 @@
 import type { Mesh, MeshOptions, Middleware, Service } from "../../mod.ts";
 import { checkDuration, invalid } from "../actor/checks.ts";
+import type { ClusterOptions, DurableLimits } from "../placement/nats/mod.ts";
 import type { TelemetryOptions } from "../telemetry/mod.ts";
 import type { App } from "./app.ts";
 import type { KeyedValue } from "./key.ts";
@@ -41,6 +42,10 @@ export interface AppOptions extends Omit<MeshOptions, "config" | "optional" | "s
    * services' variables. Default: the application's name and ".queue.db".
    */
   durableDb?: string | ((variable: (name: string) => unknown) => string);
+  /** How durable subscriptions are retried and bounded, with or without NATS. */
+  durable?: DurableLimits;
+  /** What a node needs beside its variables, when `NATS_URL` is set. */
+  cluster?: Pick<ClusterOptions, "errors" | "startTimeout">;
   /** The YAML file that is read if it exists, or `false` for none. Default: "config.yaml". */
   configFile?: string | false;
   /** The file of variables that is read if it exists, or `false` for none. Default: ".env". */
@@ -62,6 +67,8 @@ const TYPES: Record<keyof AppOptions, readonly string[]> = {
   telemetry: ["object", "false"],
   admin: ["string", "false"],
   durableDb: ["string", "function"],
+  durable: ["object"],
+  cluster: ["object"],
   configFile: ["string", "false"],
   envFile: ["string", "false"],
   args: ["array"],

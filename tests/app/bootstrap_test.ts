@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { called, currentApp, main, registerClose, registerInit } from "../../src/app/mod.ts";
+import { natsTest, startNats } from "../support/nats.ts";
 import { freePort } from "../support/system.ts";
 import { finish, start } from "./support.ts";
 
@@ -196,6 +197,36 @@ Deno.test("the admin server has the metrics, and audits to the application's sin
   assert.equal(response.status, 200, await response.text());
   await app.printed("audited by admin");
   assert.doesNotMatch(app.stderr, /open-sesame/);
+});
+
+const FRAGILE = `
+  const fragile = service({
+    name: "fragile",
+    restart: { backoff: 1 },
+    subscribes: { take: { topic: "a", durable: true } },
+    start: () => ({ take() { throw new Error("no") } }),
+    async run(ctx) {
+      await ctx.publish("a", 1);
+      while (!ctx.signal.aborted) {
+        const [parked] = await ctx.mesh.ref("durable").ask("parked");
+        if (parked) return say("attempts", parked.attempts), await ctx.mesh.stop();
+        await new Promise((resolve) => setTimeout(resolve, 10));
+      }
+    },
+  });
+  await main({ name: "demo", durable: { maxAttempts: 2, backoff: 1 }, services: [fragile] });
+`;
+
+Deno.test("the durable limits reach the queue file", async () => {
+  assert.deepEqual((await finish(FRAGILE)).lines, ["attempts 2"]);
+});
+
+natsTest("the durable limits and the cluster's options reach the cluster", async () => {
+  await using nats = await startNats();
+  const env = { NATS_URL: nats.url };
+  assert.deepEqual((await finish(FRAGILE, { env })).lines, ["attempts 2"]);
+  const source = `await main({ name: "demo", cluster: { startTimeout: -1 }, services: [idle] });`;
+  assert.match((await finish(source, { env })).stderr, /startTimeout must be/);
 });
 
 Deno.test("a tracer provider together with a sample rate ends the start", async () => {

@@ -66,6 +66,17 @@ Deno.test("a second signal ends the waiting", async () => {
   assert.equal(app.log("telemetry was not flushed in time"), undefined);
 });
 
+Deno.test("one Ctrl-C that arrives twice is one signal", async () => {
+  await using app = start(`
+    const slow = service({ name: "slow", start: () => ({}), stop: () => new Promise((resolve) => setTimeout(resolve, 100)) });
+    const onSignal = { SIGINT: () => Deno.kill(Deno.pid, "SIGINT") };
+    await main({ name: "demo", onSignal, services: [slow] });
+  `);
+  await app.ready();
+  app.kill("SIGINT");
+  assert.equal((await app.exited).code, 0, app.stderr);
+});
+
 Deno.test("a signal during an initialiser aborts it, and no service starts", async () => {
   await using app = start(`
     registerInit((_, signal) => new Promise((_, reject) => {
