@@ -81,6 +81,10 @@ export function checkAllowlist(value: unknown, source: string): Map<string, Entr
   const entries = new Map<string, Entry>();
   for (const [name, given] of Object.entries(value)) {
     if (name === "" || !isText(name)) refuse(`${JSON.stringify(name)} is not a command name`);
+    const path = isObject(given) ? given.path : given;
+    if (isPath(path) && (path as string).includes(",")) {
+      refuse(`"${name}" has a comma in its path, which Deno cannot permit; name a link to it`);
+    }
     if (!isObject(given)) {
       if (!isPath(given)) {
         refuse(`"${name}" must be an absolute path or an object with "path", but ${actual(given)}`);

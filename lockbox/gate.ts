@@ -22,6 +22,9 @@ export interface Client {
   address?: string;
 }
 
+/** Gives a bound on programs that is shared with other processes. Called before the first one. */
+type TurnsFor = (settings: Settings) => Promise<Turns>;
+
 /** The refusal of an empty command line, which a client gets without `Error:` before it. */
 class Usage extends LockboxError {}
 
@@ -35,6 +38,15 @@ interface Tally {
 
 function exitCodeOf({ code }: LockboxError): number {
   return code === "timeout" ? 124 : code === "unavailable" ? 126 : 1;
+}
+
+/** Half a surrogate pair would be stored as U+FFFD, so that different names became one. */
+function checkWords(words: readonly unknown[]): void {
+  for (const word of words) {
+    if (typeof word === "string" && word.isWellFormed()) continue;
+    const found = typeof word === "string" ? "holds a lone surrogate" : `is of type ${typeof word}`;
+    throw new LockboxError("invalid", `a command, argument or path must be text, but one ${found}`);
+  }
 }
 
 /** The same streams, counted, and with waits that end at `signal`. */
@@ -55,34 +67,32 @@ function metered(stdio: Stdio, signal: AbortSignal, tally: Tally): Stdio {
 /** One root and one allowlist, open for requests. */
 export class Gate {
   readonly settings: Settings;
-  /** Called before a program is run. */
-  onProgram: (() => void) | undefined;
   readonly #fileTurns = new Slots(FILE_OPERATIONS_AT_ONCE);
-  readonly #programTurns: Turns | undefined;
+  readonly #programTurns: TurnsFor | undefined;
   readonly #active = new Map<AbortController, Promise<void>>();
   #commands: Promise<Commands> | undefined;
   #closed: Promise<void> | undefined;
 
-  private constructor(settings: Settings, turns?: Turns) {
+  private constructor(settings: Settings, turns?: TurnsFor) {
     this.settings = settings;
     this.#programTurns = turns;
   }
 
-  /** Checks the options. `turns` shares the bound on programs with other processes. */
-  static async open(options: GateOptions, turns?: (settings: Settings) => Turns): Promise<Gate> {
-    const settings = await settle(options);
-    return new Gate(settings, turns?.(settings));
+  /** Checks the options. */
+  static async open(options: GateOptions, turns?: TurnsFor): Promise<Gate> {
+    return new Gate(await settle(options), turns);
   }
 
   /** What runs programs. It is loaded on first use, since file operations do without it. */
   commands(): Promise<Commands> {
-    return this.#commands ??= import("./commands/commands.ts")
-      .then(({ Commands }) => new Commands(this.settings, this.#programTurns));
+    return this.#commands ??= import("./commands/commands.ts").then(async ({ Commands }) => {
+      return new Commands(this.settings, await this.#programTurns?.(this.settings));
+    });
   }
 
   /** Runs a command line or a list of words, and gives its exit code. Rejects if it is refused. */
   execute(command: string | readonly string[], stdio: Stdio, client: Client): Promise<number> {
-    const given = typeof command === "string" ? [command] : [...command];
+    const given = Array.isArray(command) ? [...command] : [command];
     return this.#audited(given, stdio, client, async (stdio, tally) => {
       if (given.reduce((size, word) => size + word.length, 0) > MAX_COMMAND) {
         throw new LockboxError("invalid", `command longer than ${MAX_COMMAND} characters`);
@@ -96,14 +106,22 @@ export class Gate {
       }
       const entry = this.settings.entries.get(name);
       if (!entry) throw new LockboxError("not-allowed", `'${name}' not allowed`);
-      this.onProgram?.();
       return tally.exitCode = await (await this.commands()).run(entry, args, stdio);
     });
   }
 
-  /** Like {@linkcode execute}, but a refusal becomes a message on stderr and an exit code. */
-  async answer(line: string, stdio: Stdio, client: Client): Promise<number> {
+  /**
+   * Like {@linkcode execute}, but an error becomes a message on stderr and an exit code. With a
+   * `refusal`, the line is only audited and answered.
+   */
+  async answer(
+    line: string,
+    stdio: Stdio,
+    client: Client,
+    refusal?: LockboxError,
+  ): Promise<number> {
     try {
+      if (refusal) await this.#audited([line], stdio, client, () => Promise.reject(refusal));
       return await this.execute(line, stdio, client);
     } catch (thrown) {
       const error = toLockboxError(thrown);
@@ -159,6 +177,7 @@ export class Gate {
     try {
       if (this.#closed) throw new LockboxError("unavailable", "the lockbox is closed");
       request.signal.throwIfAborted();
+      checkWords(words);
       return await work(metered(stdio, request.signal, tally), tally);
     } catch (thrown) {
       throw error = toLockboxError(thrown);

@@ -54,9 +54,14 @@ export interface SpawnedCommand extends AsyncDisposable {
 
 const discard = () => Promise.resolve();
 
-function stdioFor({ input, signal }: RunOptions, stdout = discard as Stdio["stdout"]): Stdio {
+function stdioFor({ input = "", signal }: RunOptions, stdout = discard as Stdio["stdout"]): Stdio {
   signal ??= new AbortController().signal;
   return { input: chunksFrom(input), stdout, stderr: discard, signal };
+}
+
+/** Unlike a command's, an upload's input has no default, which would empty the file. */
+function uploading(input: Input, options: OperationOptions = {}): Stdio {
+  return { ...stdioFor(options), input: chunksFrom(input) };
 }
 
 /** Opens a gate, and finds out at once whether its programs can have the jail. */
@@ -166,13 +171,13 @@ export class Lockbox implements AsyncDisposable {
 
   /** Creates or replaces a file, atomically. Its folder must exist. */
   put(path: string, input: Input, options?: OperationOptions): Promise<void> {
-    const stdio = stdioFor({ ...options, input });
+    const stdio = uploading(input, options);
     return this.#gate.operate(["put", path], stdio, (files, io) => files.put(path, io.input));
   }
 
   /** Adds to the end of a file that exists. */
   appendFile(path: string, input: Input, options?: OperationOptions): Promise<void> {
-    const [words, stdio] = [["append-file", path], stdioFor({ ...options, input })];
+    const [words, stdio] = [["append-file", path], uploading(input, options)];
     return this.#gate.operate(words, stdio, (files, io) => files.append(path, io.input));
   }
 

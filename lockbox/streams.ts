@@ -9,13 +9,21 @@ export const MAX_COLLECTED = 64 * 1024 * 1024;
 export type Input = string | Uint8Array | Blob | AsyncIterable<Uint8Array>;
 
 /** The input in chunks. */
-export async function* chunksFrom(input: Input = ""): AsyncGenerator<Uint8Array> {
+export async function* chunksFrom(input: Input): AsyncGenerator<Uint8Array> {
   if (typeof input === "string") yield encode(input);
   else if (input instanceof Uint8Array) yield input;
   else if (input instanceof Blob) yield* input.stream();
-  else if (Symbol.asyncIterator in Object(input)) {
+  else if (Symbol.asyncIterator in Object(input)) yield* checked(input);
+  else refuse();
+}
+
+async function* checked(input: AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
+  try {
     for await (const chunk of input) yield chunk instanceof Uint8Array ? chunk : refuse();
-  } else refuse();
+  } catch (cause) {
+    if (cause instanceof LockboxError) throw cause;
+    throw new LockboxError("cancelled", "the input failed before its end", { cause });
+  }
 }
 
 function refuse(): never {

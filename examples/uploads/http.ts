@@ -1,4 +1,5 @@
 import { service } from "@troupe/mesh";
+import { serve } from "@troupe/mesh/app";
 import { thumbnails } from "./thumbnails.ts";
 
 const MAX_BYTES = 20 * 1024 * 1024;
@@ -40,16 +41,14 @@ export const http = service({
       return new Response(picture.slice(), { headers: { "content-type": "image/png" } });
     }
 
-    ctx.use(Deno.serve({
-      hostname: "127.0.0.1",
+    const url = serve(ctx, {
       port: Number(Deno.env.get("PORT") ?? 8080),
-      onListen: ({ port }) =>
-        console.log(`Ready for pictures. Try:
-  curl -i http://127.0.0.1:${port}/thumbnails -H 'Content-Type: image/jpeg' --data-binary @photo.jpg`),
       onError(error) {
         ctx.log.error("request failed", { error });
         return refuse(503, "no thumbnail could be made; see the server's log");
       },
-    }, route));
+    }, route);
+    console.log(`Ready for pictures. Try:
+  curl -i ${url}/thumbnails -H 'Content-Type: image/jpeg' --data-binary @photo.jpg`);
   },
 });

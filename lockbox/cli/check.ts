@@ -2,9 +2,11 @@
 import type { Entry } from "../allowlist.ts";
 import { BUILTINS } from "../builtins.ts";
 import { permissionsFor, toFlags } from "../commands/launch.ts";
+import { needsShell } from "../commands/on_disk.ts";
 import type { Plan } from "../commands/plan.ts";
 import { messageOf } from "../errors.ts";
 import { Gate } from "../gate.ts";
+import { homeFault } from "../own_files.ts";
 import { realPathOf } from "../paths.ts";
 import type { Walls } from "../runner/wire.ts";
 import { isExposed } from "../settings.ts";
@@ -32,6 +34,7 @@ function describeJail({ jail, trusted }: Plan, { landlock }: Walls, entry: Entry
 function checkProgram({ name, path }: Entry, root: string): void {
   if (BUILTINS.has(name)) warn(`'${name}' is a file operation, so its entry is never used`);
   if (isExposed(path, root)) warn(`'${name}' is inside the root, where clients can replace it`);
+  if (needsShell(path)) warn(`'${name}' cannot run: ${path} must begin with a #! line`);
   try {
     const { isFile, mode } = Deno.statSync(path);
     if (isFile && mode! & 0o111) return;
@@ -39,8 +42,19 @@ function checkProgram({ name, path }: Entry, root: string): void {
   warn(`'${name}' cannot run: ${path} is missing or not executable`);
 }
 
+function checkGrants({ name, read = [], write = [] }: Entry): void {
+  for (const path of [...read, ...write]) {
+    try {
+      Deno.statSync(path);
+    } catch {
+      warn(`'${name}' is not given ${path}: it is missing or unreadable`);
+    }
+  }
+}
+
 async function checkEntry(gate: Gate, entry: Entry): Promise<void> {
   checkProgram(entry, gate.settings.root.path);
+  checkGrants(entry);
   const { plan, walls } = await (await gate.commands()).inspect(entry);
   const { ffi: _givenUp, ...permissions } = permissionsFor(plan, "TEMP");
   console.log(`\n${entry.name}`);
@@ -56,6 +70,8 @@ async function checkEntry(gate: Gate, entry: Entry): Promise<void> {
 }
 
 function checkRoot(root: string): void {
+  const fault = homeFault(root);
+  if (fault) warn(`shell will not start: ${fault}`);
   try {
     Deno.removeSync(Deno.makeTempFileSync({ dir: root, prefix: ".lockbox-" }));
   } catch {

@@ -1,12 +1,17 @@
 /** This process's streams as a client of sshd, which may vanish without a word. */
 import { LockboxError } from "../errors.ts";
-import { chunksOf, pause, type Sink, type Stdio, writeAll } from "../io.ts";
+import { chunksOf, type Sink, type Stdio, writeAll } from "../io.ts";
 import { tryLibc } from "../libc.ts";
 
 const SIGNALS = ["SIGHUP", "SIGINT", "SIGTERM"] as const;
 const [POLLOUT, POLLERR_OR_HUP] = [4, 0x18];
 /** sshd closes our three streams one after another; this is time for the other two. */
 const SETTLE = 10;
+
+/** Waits without a timer: the first one makes Deno load its timers, which takes as long again. */
+function block(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
 
 /** Whether nothing reads stdout and stderr any more. */
 function outputsClosed(): boolean {
@@ -48,7 +53,7 @@ export class Session implements Stdio, Disposable {
   /** A dropped connection looks like the end of the input, and must not pass for it. */
   async *#read(): AsyncGenerator<Uint8Array> {
     yield* chunksOf(Deno.stdin);
-    if (this.#underSshd) await pause(SETTLE);
+    if (this.#underSshd) block(SETTLE);
     this.#look();
     this.signal.throwIfAborted();
   }

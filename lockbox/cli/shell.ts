@@ -4,10 +4,10 @@ import { messageOf } from "../errors.ts";
 import { fingerprint } from "../fingerprint.ts";
 import { type Client, Gate } from "../gate.ts";
 import { encode } from "../io.ts";
+import { homeFault } from "../own_files.ts";
 import { realPathOf } from "../paths.ts";
 import { isExposed } from "../settings.ts";
 import { shellSink, stateFolder } from "./audit_log.ts";
-import { fileSlots } from "./file_slots.ts";
 import type { Flags } from "./flags.ts";
 import { Session } from "./session.ts";
 
@@ -47,14 +47,17 @@ export async function shell(flags: Flags): Promise<number> {
   let gate: Gate | undefined;
   try {
     if (overheard) throw new Error("The audit log must not be one of the client's streams");
+    const fault = homeFault(root);
+    if (fault) throw new Error(fault);
     gate = await Gate.open({
       ...options,
       secrets: { "audit log": log, "state folder": state },
       warn: (message) => audit({ source: "lockbox", action: "warning", message }),
-    }, ({ concurrency }) => fileSlots(state, root, concurrency));
-    const line = commandLine();
-    gate.onProgram = () => session.watch();
-    return await gate.answer(line, session, client);
+    }, async ({ concurrency }) => {
+      session.watch();
+      return (await import("./file_slots.ts")).fileSlots(state, root, concurrency);
+    });
+    return await gate.answer(commandLine(), session, client);
   } catch (thrown) {
     const error = messageOf(thrown);
     audit({ source: "lockbox", action: "command", ...client, result: "refused", error });

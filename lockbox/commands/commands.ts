@@ -6,6 +6,7 @@ import { onAbort, type Sink, type Stdio } from "../io.ts";
 import type { Walls } from "../runner/wire.ts";
 import type { Settings } from "../settings.ts";
 import { Slots, type Turns } from "../slots.ts";
+import { needsShell, versionOf } from "./on_disk.ts";
 import { type Plan, planFor } from "./plan.ts";
 import { Runner } from "./runner.ts";
 
@@ -17,6 +18,8 @@ interface Ready {
   plan: Plan;
   runner: Runner;
   walls: Walls;
+  /** The files that its jail was made from. */
+  version: string;
 }
 
 function checkArguments({ name, args: patterns }: Entry, args: string[]): void {
@@ -66,6 +69,10 @@ export class Commands {
   /** Runs an entry's program, and gives its exit code. */
   async run(entry: Entry, args: string[], stdio: Stdio): Promise<number> {
     checkArguments(entry, args);
+    if (needsShell(entry.path)) {
+      const message = `'${entry.name}' could not be run: the script must begin with a #! line`;
+      throw new LockboxError("unavailable", message);
+    }
     const trusted = entry.plain && this.#settings.plainEntries === "trusted";
     using _turn = trusted ? undefined : await this.#turns.take(stdio.signal);
     const ready = await this.#take(entry);
@@ -109,8 +116,9 @@ export class Commands {
   }
 
   async #take(entry: Entry): Promise<Ready> {
+    const version = versionOf(entry, this.#settings.root.path);
     for (const ready of [...this.#idle.keys()].reverse()) {
-      if (ready.entry !== entry || !ready.runner.reusable) continue;
+      if (ready.entry !== entry || ready.version !== version || !ready.runner.reusable) continue;
       clearTimeout(this.#idle.get(ready));
       this.#idle.delete(ready);
       ready.runner.hold(true);
@@ -121,7 +129,7 @@ export class Commands {
     try {
       const walls = await runner.prepare(plan);
       if (plan.jail && walls.landlock === 0) this.#noJail(entry, plan);
-      return { entry, plan, runner, walls };
+      return { entry, plan, runner, walls, version };
     } catch (error) {
       await runner.close();
       throw error;

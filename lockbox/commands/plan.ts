@@ -67,7 +67,7 @@ export function planFor(entry: Entry, settings: Settings): Plan {
     LANG: "C.UTF-8",
     ...Object.fromEntries(Object.entries(entry.env ?? {}).map(([key, value]) => [key, `${value}`])),
   };
-  const jailed = !trusted && settings.jail !== "off" && entry.jail !== false;
+  const jailed = !trusted && (entry.jail ?? settings.jail !== "off");
   return {
     program: entry.path,
     trusted,

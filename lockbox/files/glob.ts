@@ -1,6 +1,7 @@
 /** Python's recursive `glob.glob`, kept inside the root. */
-import { LockboxError } from "../errors.ts";
+import { LockboxError, systemCode } from "../errors.ts";
 import { matcher } from "./pattern.ts";
+import type { Place } from "./root.ts";
 import { byCodePoint, MAX_RESULTS, tooManyResults, type Walk } from "./walk.ts";
 
 const WILDCARD = /[*?[]/;
@@ -21,6 +22,17 @@ interface Found {
 
 function join(parent: string, name: string): string {
   return parent === "" || parent.endsWith("/") ? parent + name : `${parent}/${name}`;
+}
+
+/** What is at a literal path. One that cannot be looked at is no match; leaving the root is refused. */
+function literal(walk: Walk, typed: string, follow: boolean): Place | undefined {
+  try {
+    return walk.root.resolve(typed, { follow });
+  } catch (error) {
+    const isLoop = error instanceof LockboxError && error.code === "not-found";
+    if (isLoop || systemCode(error)) return undefined;
+    throw error;
+  }
 }
 
 function folderAt(walk: Walk, typed: string): string | undefined {
@@ -66,7 +78,7 @@ async function* expand(walk: Walk, parent: Found, part: string): AsyncGenerator<
     yield* await children(walk, parent, (n) => (n[0] !== "." || part[0] === ".") && matches(n));
   } else {
     const typed = `${walk.root.typed(parent.folder!)}/${part}`;
-    if (walk.root.resolve(typed, { follow: false }).stat) {
+    if (literal(walk, typed, false)?.stat) {
       yield { shown: join(parent.shown, part), folder: folderAt(walk, typed) };
     }
   }
@@ -78,9 +90,9 @@ export async function glob(walk: Walk, pattern: string): Promise<Match[]> {
   const relative = pattern.replace(/^\/+/, "");
   const wildcard = relative.search(WILDCARD);
   const cut = relative.lastIndexOf("/", wildcard < 0 ? Infinity : wildcard) + 1;
-  const start = walk.root.resolve(relative.slice(0, cut));
-  if (!start.stat?.isDirectory) return [];
   const prefix = relative.slice(0, cut);
+  const start = literal(walk, prefix, true);
+  if (!start?.stat?.isDirectory) return [];
   let found: Found[] = [{
     shown: wildcard < 0 ? prefix : prefix.replace(/\/+$/, ""),
     folder: start.path,

@@ -2,7 +2,7 @@
 import { LockboxError, systemCode } from "../errors.ts";
 import { chunksOf, concat, untilAborted } from "../io.ts";
 import { isWithin, splitPath } from "../paths.ts";
-import { glob, type Match } from "./glob.ts";
+import type { Match } from "./glob.ts";
 import { describe, type FileInfo } from "./info.ts";
 import { lstatIfAny, type Place, type ResolveOptions, type Root } from "./root.ts";
 import { byCodePoint, MAX_RESULTS, tooManyResults, Walk } from "./walk.ts";
@@ -211,7 +211,8 @@ export class Files {
     return await new Walk(this.#root, this.#signal).size(place.path);
   }
 
-  search(pattern: string): Promise<Match[]> {
-    return glob(new Walk(this.#root, this.#signal), pattern);
+  async search(pattern: string): Promise<Match[]> {
+    const { glob } = await import("./glob.ts");
+    return await glob(new Walk(this.#root, this.#signal), pattern);
   }
 }

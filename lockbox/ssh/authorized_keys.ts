@@ -45,16 +45,11 @@ function fieldsOf(blob: Uint8Array): Uint8Array[] | undefined {
   return fields;
 }
 
-function parseLine(line: string): [type: string, base64: string] {
+function parseLine(line: string): [type: string, base64: string, options: string[]] {
   const [options, rest] = takeOptions(line);
   const [type, encoded = ""] = rest.split(/[ \t]+/, 2);
   if (!ANY_TYPE.test(rest)) throw new Error("it is not a public key such as ssh-ed25519 AAAA…");
   if (!TYPE.test(type)) throw new Error(`${type} is not supported; use ed25519, ECDSA or RSA`);
-  const unkept = options.find((name) => !HARMLESS.test(name));
-  if (unkept !== undefined) {
-    const name = JSON.stringify(unkept.slice(0, 40));
-    throw new Error(`its option ${name} is not enforced here; remove it, or use OpenSSH`);
-  }
   const blob = /^([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}(==)?|[A-Za-z0-9+/]{3}=?)?$/.test(encoded)
     ? Uint8Array.fromBase64(encoded)
     : new Uint8Array();
@@ -67,23 +62,32 @@ function parseLine(line: string): [type: string, base64: string] {
     const bits = BigInt(`0x0${fields[2].toHex()}`).toString(2).length;
     if (bits < MIN_RSA_BITS) throw new Error(`RSA needs ${MIN_RSA_BITS} bits, but it has ${bits}`);
   }
-  return [type, blob.toBase64()];
+  return [type, blob.toBase64(), options];
 }
 
 /** Parses the text of a key file. */
 export function parseAuthorizedKeys(text: string): ParsedKeys {
   const parsed: ParsedKeys = { keys: new Map(), problems: [] };
+  const restricted = new Set<string>();
   for (const [index, raw] of text.split("\n").entries()) {
     const line = raw.trim();
     if (line === "" || line.startsWith("#")) continue;
     try {
       if (line.length > 16_384) throw new Error("it is longer than 16384 characters");
-      const [type, base64] = parseLine(line);
+      const [type, base64, options] = parseLine(line);
+      const unkept = options.find((name) => !HARMLESS.test(name));
+      if (unkept !== undefined) {
+        restricted.add(base64);
+        const name = JSON.stringify(unkept.slice(0, 40));
+        throw new Error(`its option ${name} is not enforced here; remove it, or use OpenSSH`);
+      }
       parsed.keys.set(base64, `${type} ${base64}`);
     } catch (error) {
       parsed.problems.push(`line ${index + 1} is refused: ${messageOf(error)}`);
     }
   }
+  // OpenSSH obeys the first line that has a key, so a bare copy of it must not lift the restriction.
+  for (const base64 of restricted) parsed.keys.delete(base64);
   return parsed;
 }
 

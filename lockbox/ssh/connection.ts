@@ -126,17 +126,27 @@ export class Connection {
     session.on("shell", (accept) => start(accept(), ""));
   }
 
+  #refusalOf(line: string): LockboxError | undefined {
+    if (!this.#host.keys.current().has(this.#key!)) {
+      return new LockboxError("not-allowed", "the key is no longer authorized");
+    }
+    if (this.#host.stopping) return new LockboxError("cancelled", "the lockbox is shutting down");
+    // ssh2 has put this in place of bytes that are not UTF-8, so different names would become one.
+    if (line.includes("\ufffd")) {
+      return new LockboxError("invalid", "invalid command syntax: not UTF-8");
+    }
+  }
+
   async #run(channel: ServerChannel, line: string, request: AbortController): Promise<void> {
-    const { gate, keys, stopping } = this.#host;
-    // A key that has been taken out of the file runs nothing more on an open connection.
-    if (stopping || !keys.current().has(this.#key!)) return void this.socket.destroy();
+    const refusal = this.#refusalOf(line);
     this.#sessions.set(request, true);
     const stdio = stdioOf(channel, this.socket, request.signal);
-    const code = await gate.answer(line, stdio, {
+    const code = await this.#host.gate.answer(line, stdio, {
       via: "ssh",
       key: await fingerprint(Uint8Array.fromBase64(this.#key!)),
       address: this.socket.remoteAddress,
-    });
+    }, refusal);
+    if (refusal?.code === "not-allowed") return this.socket.destroy();
     if (request.signal.aborted) return;
     channel.exit(code);
     channel.end();

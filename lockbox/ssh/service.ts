@@ -40,6 +40,9 @@ export function serverWith(options: SshServiceOptions, auditLog?: string): Servi
   for (const [name, path] of Object.entries({ authorizedKeys, hostKeys })) {
     if (typeof path !== "string" || !path) throw new TypeError(`The option ${name} must be a path`);
   }
+  if (!Number.isInteger(port) || port < 0 || port > 65_535) {
+    throw new RangeError(`The option port must be a whole number from 0 to 65535, but is ${port}`);
+  }
   const maxConnections = count("maxConnections", options.maxConnections, 256);
   const loginTimeout = count("loginTimeout", options.loginTimeout, 30_000);
   const grace = options.stopTimeout === 0 ? 0 : count("stopTimeout", options.stopTimeout, 10_000);

@@ -32,6 +32,7 @@ Deno.test("a bad allowlist is refused, naming the file and the key", async () =>
     const [name, text, expected] of [
       ["a.json", "[]", /must map command names/],
       ["a.json", '{"x": "cat"}', /"x" must be an absolute path.*but is "cat"/],
+      ["a.json", '{"x": "/opt/a,b/x"}', /"x" has a comma in its path/],
       ["a.json", '{"x": {}}', /"x.path" must be an absolute path, but is missing/],
       ["a.json", '{"x": {"path": "/x", "timout": 1}}', /"x.timout" is unknown; the keys are/],
       ["a.json", '{"x": {"path": "/x", "timeout": "1s"}}', /"x.timeout" must be a whole number/],

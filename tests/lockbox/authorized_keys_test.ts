@@ -63,3 +63,11 @@ Deno.test("a key file reads alike however it was saved, and warns once for each 
   Deno.removeSync(file);
   assert.deepEqual([keys.current().size, keys.current().size, warnings.length], [0, 0, 1]);
 });
+
+Deno.test("a bare copy of a key does not lift its restriction", () => {
+  const lines = [`command="get a.txt" ${KEY}`, KEY];
+  for (const text of [lines.join("\n"), lines.toReversed().join("\n")]) {
+    const { keys, problems } = parseAuthorizedKeys(text);
+    assert.deepEqual([keys.size, problems.length], [0, 1]);
+  }
+});

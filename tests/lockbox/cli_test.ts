@@ -30,13 +30,17 @@ Deno.test("help and the version go to stdout, and wrong usage exits with 2", asy
 
 Deno.test("check prints the walls, and warns of entries that cannot work", async () => {
   const gpu = { path: SH, env: { LD_LIBRARY_PATH: "/opt/lib" }, jail: false, maxOutput: 9 };
-  using place = site({}, { cat: "/bin/cat", gpu, gone: "/no/such", put: SH });
+  const cat = { path: "/bin/cat", read: ["/no/models"] };
+  using place = site({}, { cat, gpu, gone: "/no/such", put: SH });
   const { code, stdout, stderr } = await lockbox(["check"], place.env);
   assert.equal(code, 0);
   assert.match(stdout, /Permissions +--allow-run=\/bin\/cat --allow-read=TEMP --allow-write=TEMP/);
   assert.match(stdout, /unrestricted run, to pass on LD_LIBRARY_PATH\n +Jail +off/);
   if (!NO_JAIL) assert.match(stdout, /Jail +Landlock \d+;.*no network/);
-  assert.match(stderr, /'gone' cannot run[^]*'put' is a file operation/);
+  assert.match(
+    stderr,
+    /'cat' is not given \/no\/models[^]*'gone' cannot run[^]*'put' is a file operation/,
+  );
   const bad = await lockbox(["check", "--audit-log", `${place.path}/no/log`], place.env);
   assert.equal(bad.code, 1);
   assert.match(bad.stderr, /Cannot write the audit log/);
@@ -61,6 +65,16 @@ Deno.test("a root that holds the code which runs at log-in is refused", async ()
     await Lockbox.open({ root: "${place.root}" });`;
   const cache = await run(Deno.execPath(), ["eval", script]);
   assert.match(cache.stderr, /The Deno cache .* is inside the root/);
+});
+
+Deno.test("shell refuses a root that holds the user's home, and check warns of it", async () => {
+  using place = site({ ".ssh/": "" });
+  const { denoDir } = JSON.parse((await run(Deno.execPath(), ["info", "--json"])).stdout);
+  const env = { ...place.env, HOME: place.root, DENO_DIR: denoDir };
+  const { code, stderr } = await shell(place, "put .ssh/authorized_keys", { env }).exited;
+  assert.deepEqual([code, [...Deno.readDirSync(`${place.root}/.ssh`)]], [1, []]);
+  assert.match(stderr, /^Error: The home folder .* is inside the root/);
+  assert.match((await lockbox(["check"], env)).stderr, /shell will not start: The home folder/);
 });
 
 Deno.test("shell's audit records go to a file or a FIFO, and never hang or show", async () => {

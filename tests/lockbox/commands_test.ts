@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
+import { scratch } from "../support/system.ts";
 import { until } from "../support/wait.ts";
-import { alive, openBox, TREE, treeIn } from "./support.ts";
+import { alive, openBox, plant, TREE, treeIn } from "./support.ts";
 
 const SH = "/bin/sh";
 
@@ -132,4 +133,32 @@ Deno.test("a runner that is killed fails its command alone", async () => {
   await failed;
   await until(() => !alive(program));
   assert.equal((await at.box.run("sh -c 'echo again'")).stdout, "again\n");
+});
+
+Deno.test("a script without #! is refused, not handed to a shell", async () => {
+  using dir = scratch();
+  const path = `${dir.path}/tool`;
+  Deno.writeTextFileSync(path, "echo ran\n", { mode: 0o755 });
+  await using at = await openBox({}, { tool: path });
+  await assert.rejects(at.box.run("tool"), { code: "unavailable", message: /begin with a #!/ });
+  Deno.writeTextFileSync(path, "#!/bin/sh\necho ran\n");
+  assert.equal((await at.box.run("tool")).stdout, "ran\n");
+});
+
+Deno.test("a program, a root or a granted folder that is replaced works at once", async () => {
+  using dir = scratch();
+  const [path, data] = [`${dir.path}/tool`, `${dir.path}/data`];
+  const install = () => Deno.writeTextFileSync(path, '#!/bin/sh\ncat "$@"\n', { mode: 0o755 });
+  install();
+  await using at = await openBox({ a: "a" }, { tool: { path, read: [data] } });
+  const read = async (file) => (await at.box.run(["tool", file])).stdout;
+  assert.equal(await read("a"), "a");
+  plant(data, { b: "b" });
+  assert.equal(await read(`${data}/b`), "b");
+  Deno.renameSync(path, `${path}.old`);
+  install();
+  assert.equal(await read("a"), "a");
+  Deno.renameSync(at.root, `${at.root}.old`);
+  plant(at.root, { c: "c" });
+  assert.equal(await read("c"), "c");
 });

@@ -44,7 +44,12 @@ Deno.test("the gate answers every docker-lockbox case, with one audit record eac
       const gate = await Gate.open({ root, allowed: suite.allowed, warn() {} });
       const [out, err] = [collector(), collector()];
       const { signal } = new AbortController();
-      const stdio = { input: chunksFrom(sample.stdin), stdout: out.sink, stderr: err.sink, signal };
+      const stdio = {
+        input: chunksFrom(sample.stdin ?? ""),
+        stdout: out.sink,
+        stderr: err.sink,
+        signal,
+      };
       const code = await gate.answer(sample.command, stdio, { via: "shell" });
       await gate.close();
       const [stdout, stderr] = [out, err].map(({ bytes }) => new TextDecoder().decode(bytes()));

@@ -215,3 +215,29 @@ Deno.test("the library works under narrow permissions", async () => {
   assert.deepEqual(snapshot(temp), {});
   assert.equal((await launchDeno(script, [`${place.root}/nope`]).exited).code, 1);
 });
+
+Deno.test("a call with the wrong kind of value is refused, and changes nothing", async () => {
+  await using at = await openBox({ "a.txt": "alpha" }, { echo: "/bin/echo" });
+  const { box } = at;
+  const failing = new ReadableStream({ pull: (stream) => stream.error(new Error("cut off")) });
+  for (
+    const [call, code, message] of [
+      [() => box.put("a.txt", undefined), "invalid", /input must be a string/],
+      [() => box.put("a.txt", failing), "cancelled", /the input failed/],
+      [() => box.put(undefined, "x"), "invalid", /must be text, but one is of type undefined/],
+      [() => box.put("a\ud800", "x"), "invalid", /lone surrogate/],
+      [() => box.run(["echo", 1]), "invalid", /of type number/],
+      [() => box.spawn().status, "invalid", /of type undefined/],
+    ]
+  ) await assert.rejects(call, { code, message });
+  assert.deepEqual(snapshot(at.root), { "a.txt": "alpha" });
+});
+
+Deno.test("a search passes over what cannot be looked at, as Python's does", async () => {
+  const long = "x".repeat(300);
+  await using at = await openBox({ "a/note": "", "b/loop": "-> loop" });
+  for (const pattern of [long, `*/${long}`, `${long}/*`, "b/loop/*"]) {
+    assert.deepEqual(await at.box.searchFiles(pattern), []);
+  }
+  await assert.rejects(at.box.searchFiles("*/../../*"), { code: "outside-root" });
+});

@@ -1,10 +1,13 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { once } from "node:events";
+import { connect } from "node:net";
+import { promisify } from "node:util";
 import ssh2 from "ssh2";
 import { testWith } from "../support/programs.ts";
 import { freePort, launchDeno, run } from "../support/system.ts";
 import { until } from "../support/wait.ts";
-import { keygen, SSH, startServe } from "./ssh.ts";
+import { keygen, SSH, sshArguments, startServe } from "./ssh.ts";
 import { alive, MAIN, recordsIn, site, TREE, treeIn } from "./support.ts";
 
 const SH = { sh: "/bin/sh" };
@@ -139,6 +142,43 @@ testWith(SSH, "one connection runs many commands, until its key is taken away", 
   Deno.writeTextFileSync(`${place.path}/authorized_keys`, "");
   assert.equal((await ssh("get a.txt").exited).stdout, "");
   assert.equal((await master.exited).code, 255);
+  const last = recordsIn(`${place.path}/audit.jsonl`).findLast((r) => r.action === "command");
+  assert.deepEqual([last.command, last.result], ["get a.txt", "refused"]);
+});
+
+testWith(SSH, "a name that is not UTF-8 is refused, not stored under another", async () => {
+  using place = site();
+  await using server = await startServe(place);
+  const script = String.raw`ssh "$@" "$(printf 'put caf\351')" </dev/null`;
+  const { code, stderr } = await run("sh", ["-c", script, "-", ...sshArguments(server)]);
+  assert.deepEqual([code, stderr], [1, "Error: invalid command syntax: not UTF-8\n"]);
+  assert.deepEqual([...Deno.readDirSync(place.root)], []);
+  assert.equal(recordsIn(`${place.path}/audit.jsonl`)[0].result, "refused");
+});
+
+testWith(SSH, "output waits while keys change, however wide the client's window", async () => {
+  using place = site({}, SH);
+  await using server = await startServe(place);
+  const sock = connect(server.port, "127.0.0.1");
+  const client = new ssh2.Client().on("error", () => {});
+  client.connect({ sock, username: "lockbox", privateKey: Deno.readTextFileSync(server.key) });
+  await once(client, "ready");
+  const script = "until test -e go; do sleep 0.02; done; head -c 1 /dev/zero; touch writing;" +
+    "head -c 100000000 /dev/zero";
+  const channel = await promisify(client.exec).call(client, `sh -c '${script}'`);
+  client._protocol.channelWindowAdjust(channel.outgoing.id, 2 ** 30);
+  // The client starts a key exchange, and never hears the server's answer.
+  sock.removeAllListeners("data");
+  client._protocol.rekey();
+  await once(sock, "data");
+  Deno.writeTextFileSync(`${place.root}/go`, "");
+  await until(() => [...Deno.readDirSync(place.root)].some(({ name }) => name === "writing"));
+  // Time for it to write, measured by another client that moves more than the bound below.
+  assert.equal((await server.ssh("sh -c 'head -c 30000000 /dev/zero'").exited).code, 0);
+  sock.destroy();
+  const records = () => recordsIn(`${place.path}/audit.jsonl`);
+  const { bytesOut } = await until(() => records().find(({ args }) => args[1] === script));
+  assert.ok(bytesOut > 0 && bytesOut < 2_000_000, `${bytesOut}`);
 });
 
 testWith(SSH, "at SIGTERM, running commands finish until the deadline", async () => {

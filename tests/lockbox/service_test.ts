@@ -73,3 +73,8 @@ testWith(SSH, "the SSH server runs on any mesh, and leaves nothing behind", asyn
     assert.equal((await run("ssh", [...args, "cat a.txt"])).stdout, "alpha", cipher);
   }
 });
+
+Deno.test("sshService refuses a port that is none", () => {
+  const options = { root: "work", authorizedKeys: "keys", hostKeys: "host_keys", port: NaN };
+  assert.throws(() => sshService(options), /port must be a whole number from 0 to 65535/);
+});

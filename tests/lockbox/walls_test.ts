@@ -16,7 +16,7 @@ Deno.test("Deno itself refuses a program that slips past the gate", async () => 
   assert.deepEqual(await runner.prepare(plan), { landlock: 0, unrestricted: [] });
   const start = (path) =>
     runner.run({ path, name: "x", args: ["made"], env: {}, cwd: place.root }, {
-      input: chunksFrom(),
+      input: chunksFrom(""),
       signal: new AbortController().signal,
     });
   assert.equal(await start("/usr/bin/true"), 0);
@@ -175,5 +175,17 @@ testUnless(
       env: { ...place.env, SSH_ORIGINAL_COMMAND: "cat ../outside/note.txt" },
     }).exited;
     assert.equal(off.stdout, "not yours\n");
+  },
+);
+
+testUnless(
+  NO_JAIL,
+  "an entry that asks for the jail has it even when the jail is off",
+  async () => {
+    await using at = await openBox({}, { cat: CAT, held: { path: CAT, jail: true } }, {
+      jail: "off",
+    });
+    const read = async (name) => (await at.box.run([name, "../outside/note.txt"])).stdout;
+    assert.deepEqual([await read("cat"), await read("held")], ["not yours\n", ""]);
   },
 );

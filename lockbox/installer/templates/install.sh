@@ -109,6 +109,10 @@ main() {
   if ! mkdir -p "$bin" 2>/dev/null || [[ ! -w $bin ]]; then
     fail "cannot write to $bin; run the installer with sudo, or set LOCKBOX_BIN_DIR to a folder of yours"
   fi
+  # Every earlier version of the command calls Compose.
+  if [[ -e $COMMAND ]] && ! grep -qs 'docker.compose' "$COMMAND"; then
+    fail "$COMMAND is another program; move it, or set LOCKBOX_BIN_DIR to another folder"
+  fi
 
   make_folder "$APP_HOME/work"
   make_folder "$APP_HOME/host_keys"

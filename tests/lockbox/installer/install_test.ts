@@ -139,3 +139,18 @@ testWith({ shellcheck: "shellcheck" }, "the script and the command pass shellche
     assert.equal(code, 0, stdout);
   }
 });
+
+Deno.test("an install does not replace another program of the same name", async () => {
+  using box = machine();
+  box.put("bin/myapp", "#!/bin/sh\necho mine\n");
+  const { code, stderr } = await box.pipe(generate(EXAMPLE));
+  assert.equal(code, 1);
+  assert.match(stderr, /myapp is another program; move it/);
+  assert.deepEqual([Deno.readTextFileSync(box.command), exists(box.app)], [
+    "#!/bin/sh\necho mine\n",
+    false,
+  ]);
+  // As the command that docker-lockbox installs.
+  box.put("bin/myapp", '#!/bin/bash\ndocker compose --env-file "$ENV_FILE" "$@"\n');
+  await box.install();
+});
