@@ -1,5 +1,5 @@
 import { ChannelClosedError } from "../errors/runtime.ts";
-import { checkCount, MAX_WAITING } from "./checks.ts";
+import { checkCount, checkKeys, checkSignal, MAX_WAITING } from "./checks.ts";
 import { type Linked, List } from "./list.ts";
 import { RESOLVED } from "./timing.ts";
 
@@ -76,7 +76,9 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
   }
 
   /** Makes an open, empty channel. */
-  constructor({ capacity = 0, maxWaiting = MAX_WAITING }: ChannelOptions = {}) {
+  constructor(options: ChannelOptions = {}) {
+    checkKeys("A channel's options", options, ["capacity", "maxWaiting"]);
+    const { capacity = 0, maxWaiting = MAX_WAITING } = options;
     checkCount("A channel's capacity", capacity, 0);
     checkCount("A channel's maxWaiting", maxWaiting, 1);
     this.#capacity = capacity;
@@ -128,7 +130,7 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
   tryReceive(): ChannelReceiveResult<T> {
     const sender = this.#senders.shift();
     if (sender !== undefined) {
-      sender.resolve(sender.value);
+      sender.resolve(undefined as T); // Not with its value, which may be a promise.
       this.#buffer.push(sender);
     }
     const next = this.#buffer.shift();
@@ -158,7 +160,8 @@ export class Channel<T> implements AsyncIterable<T>, Disposable {
 
   #wait(list: List<Entry<T>>, value: T, signal: AbortSignal | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (signal === undefined) return this.#enqueue(list, entry(value, resolve, reject));
+      checkSignal(signal);
+      if (!signal) return this.#enqueue(list, entry(value, resolve, reject));
       const unlistening = <V>(settle: (outcome: V) => void) => (outcome: V) => {
         signal.removeEventListener("abort", onAbort);
         settle(outcome);

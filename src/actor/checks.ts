@@ -36,3 +36,40 @@ export function checkChoice(what: string, value: unknown, choices: readonly stri
   if (value === undefined || choices.includes(value as string)) return;
   throw invalid(what, `one of ${choices.map(show).join(", ")}`, value);
 }
+
+export function checkFunction(what: string, value: unknown): void {
+  if (typeof value !== "function") throw invalid(what, "a function", value);
+}
+
+export function checkFlag(what: string, value: unknown): void {
+  if (value === undefined || typeof value === "boolean") return;
+  throw invalid(what, "true or false", value);
+}
+
+/** Throws unless `value` is an object with no other keys. `deno run` checks no types, nor typos. */
+export function checkKeys(what: string, value: unknown, keys: readonly string[]): void {
+  if (value === undefined) return;
+  if (typeof value !== "object" || value === null || Array.isArray(value)) {
+    throw invalid(what, `an object with any of ${keys.join(", ")}`, value);
+  }
+  for (const key of Object.keys(value)) {
+    if (!keys.includes(key)) throw invalid(`${what}: each key`, `one of ${keys.join(", ")}`, key);
+  }
+}
+
+/** Throws unless `value` is an object in which each of `methods` is a function or missing. */
+export function checkMethods(what: string, value: unknown, methods: readonly string[]): void {
+  if (typeof value !== "object" || value === null) {
+    throw invalid(what, `an object with any of the methods ${methods.join(", ")}`, value);
+  }
+  for (const key of methods) {
+    const method = Reflect.get(value, key);
+    if (method !== undefined) checkFunction(`${what}'s ${key}`, method);
+  }
+}
+
+/** Throws unless `signal` is one, or is missing. As for `fetch`, `null` counts as missing. */
+export function checkSignal(signal: unknown): void {
+  if (signal === undefined || signal === null || signal instanceof AbortSignal) return;
+  throw invalid("The option signal", "an AbortSignal, such as controller.signal", signal);
+}

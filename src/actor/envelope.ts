@@ -1,3 +1,4 @@
+import { toError } from "../errors/to_error.ts";
 import type { Call, CallOptions, DeadLetter, ForwardedCall, Meta } from "./call.ts";
 import type { Consumer } from "./consumer.ts";
 import type { Linked } from "./list.ts";
@@ -16,8 +17,8 @@ export interface Receiver {
 export class Envelope implements ForwardedCall, Linked<Envelope> {
   previous: Envelope | undefined = undefined;
   next: Envelope | undefined = undefined;
-  /** `waiting` for room, `queued` in the mailbox, or anywhere else. */
-  place: "waiting" | "queued" | undefined = undefined;
+  /** `waiting` for room, `queued` in the mailbox, `dead` as a dead letter, or anywhere else. */
+  place: "waiting" | "queued" | "dead" | undefined = undefined;
   topic: string | undefined = undefined;
   receiver: Receiver | undefined = undefined;
   wait: Wait | undefined = undefined;
@@ -53,13 +54,15 @@ export class Envelope implements ForwardedCall, Linked<Envelope> {
   beginWait(options: CallOptions | undefined): Promise<never> {
     const wait = this.wait = new Wait(this, options?.timeout);
     this.mailbox.post.time(wait);
-    if (options?.signal !== undefined) wait.listen(options.signal);
+    if (options?.signal) wait.listen(options.signal);
     return wait.promise;
   }
 
   /** Accounts for a message that won't be handled: an error for its sender, or a dead letter. */
   lose(reason: DeadLetter["reason"], error: Error): void {
     if (this.wantsReply) return this.wait!.reject(error);
+    if (this.place === "dead") return; // A handler may decline, and then throw as well.
+    this.place = "dead";
     const { service, handler, topic, message } = this;
     this.mailbox.deadLetters++;
     this.mailbox.post.onDeadLetter({ service, handler, topic, message, reason, error });
@@ -72,8 +75,9 @@ export class Envelope implements ForwardedCall, Linked<Envelope> {
     this.wait!.resolve(undefined);
   }
 
-  decline(error: Error): void {
-    this.lose("declined", error);
+  /** Bound, so that a handler can destructure its call. */
+  get decline(): Call["decline"] {
+    return (error) => this.lose("declined", toError(error));
   }
 
   putBack(): void {

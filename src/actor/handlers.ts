@@ -32,8 +32,16 @@ export class Handlers {
   names(): string[] {
     const names = new Set<string>();
     for (let layer = this.target; layer; layer = Object.getPrototypeOf(layer)) {
-      for (const name of Object.getOwnPropertyNames(layer)) if (this.find(name)) names.add(name);
+      for (const name of Object.getOwnPropertyNames(layer)) if (this.#has(name)) names.add(name);
     }
     return [...names];
+  }
+
+  #has(name: string): boolean {
+    try {
+      return this.find(name) !== undefined;
+    } catch {
+      return false; // A getter that no one has asked for must not fail the service.
+    }
   }
 }

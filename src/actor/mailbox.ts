@@ -54,8 +54,8 @@ export class Mailbox {
   ask<T>(envelope: Envelope, options: CallOptions | undefined): Promise<T> {
     envelope.wantsReply = true;
     const reply = envelope.beginWait(options);
-    if (this.hasRoom && this.#unwelcome === undefined) this.#accept(envelope);
-    else this.#negotiate(envelope);
+    if (!this.hasRoom || this.#unwelcome !== undefined) return this.#offer(envelope, reply);
+    this.#accept(envelope);
     return reply;
   }
 
@@ -65,9 +65,14 @@ export class Mailbox {
       this.#accept(envelope);
       return RESOLVED;
     }
-    const room = envelope.beginWait(options);
+    return this.#offer(envelope, envelope.beginWait(options));
+  }
+
+  /** Negotiates for a message, and gives what its sender awaits. */
+  #offer(envelope: Envelope, outcome: Promise<never>): Promise<never> {
     this.#negotiate(envelope);
-    return room;
+    const pause = envelope.wait!.isOver ? this.post.pace() : undefined;
+    return pause === undefined ? outcome : outcome.finally(() => pause);
   }
 
   tryTell(envelope: Envelope): boolean {

@@ -1,4 +1,5 @@
 import type { Call, CallOptions, Meta } from "./call.ts";
+import { checkMethods } from "./checks.ts";
 
 /** An `ask` on its way out, as a middleware sees it. */
 export interface AskRequest extends Readonly<CallOptions> {
@@ -39,6 +40,7 @@ export class Pipeline {
   }
 
   add(middleware: Middleware): () => void {
+    checkMethods("A middleware", middleware, ["meta", "ask", "handle"]);
     this.#compose([...this.#all, middleware]);
     return () => this.#compose(this.#all.filter((other) => other !== middleware));
   }

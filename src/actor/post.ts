@@ -15,6 +15,8 @@ export class Post {
     forgetLastWait();
   });
   readonly pipeline: Pipeline = new Pipeline(Consumer.invoke);
+  /** Whether its mesh is not running, so that no stop will come to clear a timer. */
+  isResting = true;
   #unfinished = 0;
   #idle: PromiseWithResolvers<void> | undefined = undefined;
 
@@ -24,6 +26,15 @@ export class Post {
   time(wait: Timed): void {
     this.turn.watch();
     this.#fresh.add(wait);
+  }
+
+  /**
+   * For a sender that was answered at once, with no message queued. If it sends in a loop it never
+   * waits for a consumer, so this gives it the next turn to wait for when the event loop is overdue.
+   */
+  pace(): Promise<void> | undefined {
+    if (this.isResting) return void this.turn.end();
+    return this.turn.isOverdue() ? this.turn.next() : undefined;
   }
 
   /** Counts messages into a mailbox, or, if negative, out of it for good. */

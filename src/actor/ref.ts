@@ -1,6 +1,6 @@
 import { ServiceUnavailableError } from "../errors/runtime.ts";
 import type { Call, CallOptions } from "./call.ts";
-import { checkDuration } from "./checks.ts";
+import { checkDuration, checkSignal, invalid } from "./checks.ts";
 import { Envelope } from "./envelope.ts";
 import type { Mailbox } from "./mailbox.ts";
 import type { AskRequest, Middleware } from "./middleware.ts";
@@ -48,7 +48,11 @@ export interface Directory {
 
 /** Throws if a call with these options should not even be sent. */
 export function checkCallOptions(options: CallOptions): void {
+  if (typeof options !== "object" || options === null) {
+    throw invalid("A call's options", "an object such as { timeout: 1000 }", options);
+  }
   checkDuration("A call's timeout", options.timeout);
+  checkSignal(options.signal);
   options.signal?.throwIfAborted();
 }
 
@@ -83,7 +87,10 @@ export class Address implements Ref {
 
   ask(handler: string, message?: unknown, options?: CallOptions): Promise<unknown> {
     const askers = this.#find()?.post.pipeline.askers;
-    if (askers === undefined) return this.#send("ask", handler, message, options);
+    // Options that are no object are refused by #send, and would vanish in the spread below.
+    if (askers === undefined || (options !== undefined && typeof options !== "object")) {
+      return this.#send("ask", handler, message, options);
+    }
     return this.#askThrough(askers, 0, { ...options, service: this.name, handler, message });
   }
 

@@ -1,5 +1,6 @@
 import { ChannelClosedError } from "../errors/runtime.ts";
-import { type Channel, Ended, listen, type WaitOptions } from "./channel.ts";
+import { Channel, Ended, listen, type WaitOptions } from "./channel.ts";
+import { checkSignal, invalid } from "./checks.ts";
 
 /** The answer of {@linkcode select}: the key of the channel that had a value, and the value. */
 export type Selected<C> = {
@@ -26,11 +27,18 @@ export function select<
   C extends Readonly<Record<string, Channel<unknown>>> | readonly Channel<unknown>[],
 >(channels: C, { signal }: WaitOptions = {}): Promise<Selected<C>> {
   return new Promise((resolve, reject) => {
+    checkSignal(signal);
     signal?.throwIfAborted();
+    if (channels instanceof Channel) {
+      throw new TypeError("Cannot select: give the channels together, as { a, b } or [a, b]");
+    }
     const cases: [string | number, Channel<unknown>][] = Array.isArray(channels)
       ? [...channels.entries()]
       : Object.entries(channels);
     if (cases.length === 0) throw new TypeError("Cannot select: it needs at least one channel");
+    for (const [key, channel] of cases) {
+      if (!(channel instanceof Channel)) throw invalid(`select's "${key}"`, "a Channel", channel);
+    }
 
     const offset = Math.floor(Math.random() * cases.length);
     for (let index = 0; index < cases.length; index++) {

@@ -1,4 +1,5 @@
 import type { Meta } from "../actor/call.ts";
+import { checkMethods } from "../actor/checks.ts";
 import type { Post } from "../actor/post.ts";
 import { checkCallOptions } from "../actor/ref.ts";
 import { RESOLVED } from "../actor/timing.ts";
@@ -49,6 +50,7 @@ export class Bus {
   }
 
   bridge(bridge: Bridge): () => void {
+    checkMethods("A bridge", bridge, ["publish", "subscribe", "unsubscribe"]);
     const everyone = () => [...this.#subscribers.values()].flatMap((peers) => [...peers]);
     this.#bridges = [...this.#bridges, bridge];
     for (const subscriber of everyone()) offer(subscriber, bridge);
@@ -83,7 +85,7 @@ export class Bus {
         const room = subscriber.mailbox.tell(subscriber.wrap(topic, message, meta), options);
         if (room !== RESOLVED) (waits ??= []).push(room);
       }
-      if (waits === undefined) return RESOLVED;
+      if (waits === undefined) return routes.length > 0 ? RESOLVED : this.#post.pace() ?? RESOLVED;
       return waits.length === 1 ? waits[0] : Promise.all(waits).then(() => {});
     } catch (error) {
       return Promise.reject(error);

@@ -51,20 +51,20 @@ export class FieldLogger implements Logger {
     this.#fields = fields;
   }
 
-  debug(message: string, fields?: LogFields): void {
-    if (this.#outlet.rank <= RANKS.debug) this.#log("debug", message, fields);
+  get debug(): Logger["debug"] {
+    return this.#method("debug");
   }
 
-  info(message: string, fields?: LogFields): void {
-    if (this.#outlet.rank <= RANKS.info) this.#log("info", message, fields);
+  get info(): Logger["info"] {
+    return this.#method("info");
   }
 
-  warn(message: string, fields?: LogFields): void {
-    if (this.#outlet.rank <= RANKS.warn) this.#log("warn", message, fields);
+  get warn(): Logger["warn"] {
+    return this.#method("warn");
   }
 
-  error(message: string, fields?: LogFields): void {
-    if (this.#outlet.rank <= RANKS.error) this.#log("error", message, fields);
+  get error(): Logger["error"] {
+    return this.#method("error");
   }
 
   enabled(level: LogLevel): boolean {
@@ -75,12 +75,17 @@ export class FieldLogger implements Logger {
     return new FieldLogger(this.#outlet, merge(this.#fields, fields));
   }
 
-  #log(level: LogRecord["level"], message: string, extra: LogFields | undefined): void {
-    const fields = merge(this.#fields, extra);
-    const record: LogRecord = { time: new Date(), level, message, fields };
-    if (typeof message !== "string") recover(record, message);
-    if (this.#outlet.caller) record.caller = callerOf(FieldLogger.prototype[level]);
-    this.#outlet.emit(record);
+  /** Bound, so that it can be passed on, as in `.catch(log.error)`. */
+  #method(level: LogRecord["level"]): Logger["info"] {
+    const method: Logger["info"] = (message, extra) => {
+      if (this.#outlet.rank > RANKS[level]) return;
+      const fields = merge(this.#fields, extra);
+      const record: LogRecord = { time: new Date(), level, message, fields };
+      if (typeof message !== "string") recover(record, message);
+      if (this.#outlet.caller) record.caller = callerOf(method);
+      this.#outlet.emit(record);
+    };
+    return method;
   }
 }
 

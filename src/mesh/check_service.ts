@@ -1,5 +1,13 @@
 /** Policy is data: a definition is checked whole before anything starts. */
-import { checkChoice, checkCount, checkDuration, invalid } from "../actor/checks.ts";
+import {
+  checkChoice,
+  checkCount,
+  checkDuration,
+  checkFlag,
+  checkFunction,
+  checkKeys,
+  invalid,
+} from "../actor/checks.ts";
 import { checkPattern, nameOf } from "../bus/topic.ts";
 import { checkRestartPolicy } from "./restart_budget.ts";
 import type { Named, Service, SubscribeTo, Subscriptions } from "./service.ts";
@@ -31,6 +39,9 @@ export function checkService(service: Service): void {
   if (typeof service !== "object" || service === null) {
     throw invalid("A service", "an object, or an instance of a class, with a name", service);
   }
+  if (Array.isArray(service)) {
+    throw invalid("A service", "given by itself, as in mesh.add(...services)", service);
+  }
   checkName("A service's name", service.name);
   try {
     checkFields(service);
@@ -40,10 +51,9 @@ export function checkService(service: Service): void {
 }
 
 function checkFields(service: Service): void {
-  for (const key of FUNCTIONS) {
-    const value = service[key];
-    if (value !== undefined && typeof value !== "function") throw invalid(key, "a function", value);
-  }
+  for (const key of FUNCTIONS) if (service[key] !== undefined) checkFunction(key, service[key]);
+  checkFlag("optional", service.optional);
+  checkFlag("infrastructure", service.infrastructure);
   const { needs, after, subscribes, mailbox, config, healthCheck } = service;
   if (needs !== undefined && (typeof needs !== "object" || Array.isArray(needs))) {
     throw invalid("needs", "an object such as { store }", needs);
@@ -54,17 +64,27 @@ function checkFields(service: Service): void {
   }
   if (after !== undefined && !Array.isArray(after)) throw invalid("after", "an array", after);
   for (const other of after ?? []) checkName("each name in after", nameIn(other));
-  for (const key in subscribes) checkSubscription(spellOut(subscribes[key]));
+  if (subscribes !== undefined && (typeof subscribes !== "object" || Array.isArray(subscribes))) {
+    throw invalid("subscribes", "an object such as { handlerName: topic }", subscribes);
+  }
+  for (const key in subscribes) {
+    const subscription = spellOut(subscribes[key]);
+    checkKeys(`subscribes.${key}`, subscription, ["topic", "group", "durable"]);
+    checkFlag(`subscribes.${key}.durable`, subscription.durable);
+    checkSubscription(subscription);
+  }
   checkRestartPolicy("restart", service.restart);
   if (mailbox !== undefined && typeof mailbox !== "object") {
     throw invalid("mailbox", "an object such as { capacity: 1024 }", mailbox);
   }
+  checkKeys("mailbox", mailbox, ["capacity", "overflow", "maxWaiting"]);
   checkCount("mailbox.capacity", mailbox?.capacity, 1);
   checkCount("mailbox.maxWaiting", mailbox?.maxWaiting, 0);
   checkChoice("mailbox.overflow", mailbox?.overflow, OVERFLOWS);
   checkCount("concurrency", service.concurrency, 1);
   checkDuration("startTimeout", service.startTimeout);
   checkDuration("stopTimeout", service.stopTimeout);
+  checkKeys("healthCheck", healthCheck, ["interval", "timeout", "failures", "restart"]);
   checkDuration("healthCheck.interval", healthCheck?.interval);
   checkDuration("healthCheck.timeout", healthCheck?.timeout);
   checkCount("healthCheck.failures", healthCheck?.failures, 1);

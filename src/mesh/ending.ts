@@ -1,7 +1,7 @@
 import { runAs } from "../actor/owner.ts";
 import { after, isThenable, type Timer } from "../actor/timing.ts";
 import { type ServiceError, ServiceFailedError, StopTimeoutError } from "../errors/runtime.ts";
-import { toError } from "../errors/to_error.ts";
+import { describe, toError } from "../errors/to_error.ts";
 import type { Life } from "./life.ts";
 
 /**
@@ -90,7 +90,7 @@ export class Ending {
     const { member, context, isOver } = this.#life;
     if (this.#life.isCancellation(thrown)) return;
     const cause = toError(thrown);
-    const message = `Service "${member.name}" ${what}: ${cause.message}`;
+    const message = `Service "${member.name}" ${what}: ${describe(cause)}`;
     const error = new ServiceFailedError(member.name, message, { cause });
     if (isOver || this.errors.length >= MAX_ERRORS) context.log.error("failed late", { error });
     else this.errors.push(error);

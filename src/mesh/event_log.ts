@@ -1,12 +1,10 @@
 /** The mesh's own log lines: listeners like any other. */
 import type { Logger } from "../log/mod.ts";
 import type { Events } from "./events.ts";
+import type { LetterLog } from "./letter_log.ts";
 
 /** Logs a mesh's events, and gives the function that stops it. */
-export function logEvents(events: Events, log: Logger): () => void {
-  // A full mailbox can shed a million messages a second; the log gets a line for each second.
-  let lastLine = -Infinity;
-  let unlogged = 0;
+export function logEvents(events: Events, log: Logger, letters: LetterLog): () => void {
   const stops = [
     events.on("runtime begin", ({ mesh }) => log.debug("starting", { mesh })),
     events.on("runtime ready", ({ mesh }) => log.info("ready", { mesh })),
@@ -22,14 +20,7 @@ export function logEvents(events: Events, log: Logger): () => void {
       if (errors.length === 0) log.info("stopped", { service });
       for (const error of errors) log.error("did not stop cleanly", { service, error });
     }),
-    events.on("dead letter", ({ service, handler, topic, reason, error }) => {
-      if (Math.abs(Date.now() - lastLine) < 1000) return unlogged++;
-      // The message itself stays out of the log: it may hold a secret.
-      const fields = { service, handler, reason, detail: error.message };
-      log.warn("dead letter", { ...fields, ...topic && { topic }, ...unlogged && { unlogged } });
-      lastLine = Date.now();
-      unlogged = 0;
-    }),
+    events.on("dead letter", (letter) => letters.add(letter)),
   ];
   return () => stops.forEach((stop) => stop());
 }

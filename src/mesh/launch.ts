@@ -1,7 +1,7 @@
 /** A service's way up: the wait for its needs, then its start. */
 import { Consumer } from "../actor/consumer.ts";
 import { Handlers } from "../actor/handlers.ts";
-import { after } from "../actor/timing.ts";
+import { after, isThenable } from "../actor/timing.ts";
 import { ServiceError, ServiceUnavailableError, StartTimeoutError } from "../errors/runtime.ts";
 import { showPath } from "./graph.ts";
 import { halt } from "./halt.ts";
@@ -68,7 +68,12 @@ function checkNeeds({ name, needs, runtime }: Member): void {
 function conditionHolds(member: Member): boolean {
   const running = [...member.runtime.graph.members.values()]
     .filter(({ state }) => state === "running");
-  if (!member.definition.waitFor!(running.map(describeMember))) return false;
+  const holds = member.definition.waitFor!(running.map(describeMember));
+  if (isThenable(holds)) {
+    holds.then(undefined, () => {});
+    throw new TypeError("waitFor() must answer at once, but gave a promise; await that in start()");
+  }
+  if (!holds) return false;
   member.waitedFor ??= running;
   return true;
 }

@@ -3,8 +3,8 @@ import { Handlers } from "../actor/handlers.ts";
 import { runAs } from "../actor/owner.ts";
 import { isThenable, pause } from "../actor/timing.ts";
 import type { Subscriber } from "../bus/subscriber.ts";
-import { walk } from "../errors/chain.ts";
 import { ServiceError } from "../errors/runtime.ts";
+import { isAbort } from "./cancellation.ts";
 import { Ending } from "./ending.ts";
 import { LifeContext } from "./life_context.ts";
 import type { Member } from "./member.ts";
@@ -74,7 +74,9 @@ export class Life implements Owner {
 
   async #configure(schema: Schema): Promise<unknown> {
     const { definition, name } = this.member;
-    const input = this.runtime.options.config?.(definition) ?? {};
+    let mesh = this.member.parent;
+    while (mesh && !mesh.group?.options.config) mesh = mesh.parent;
+    const input = mesh?.group?.options.config?.(definition) ?? {};
     const result = await schema["~standard"].validate(input);
     if (result.issues) {
       const issues = result.issues.map(describeIssue).join("; ");
@@ -123,9 +125,7 @@ export class Life implements Owner {
 
   /** Whether an error is just the echo of `ctx.signal`: being stopped is not failing. */
   isCancellation(error: unknown): boolean {
-    if (!this.#isAborted) return false;
-    for (const link of walk(error)) if ((link as Error)?.name === "AbortError") return true;
-    return false;
+    return this.#isAborted && isAbort(error);
   }
 
   /** Reports a throw that no one waits for. */

@@ -1,4 +1,4 @@
-import { checkDuration, invalid } from "../actor/checks.ts";
+import { checkDuration, checkFunction, invalid } from "../actor/checks.ts";
 import type { Receiver } from "../actor/envelope.ts";
 import { Address, type Ref } from "../actor/ref.ts";
 import { pause, RESOLVED } from "../actor/timing.ts";
@@ -7,15 +7,12 @@ import { Subscriber } from "../bus/subscriber.ts";
 import { nameOf, type Topic } from "../bus/topic.ts";
 import { ServiceUnavailableError } from "../errors/runtime.ts";
 import type { Logger } from "../log/mod.ts";
+import { isAbort } from "./cancellation.ts";
 import { checkSubscription } from "./check_service.ts";
 import type { Context } from "./context.ts";
 import type { Life } from "./life.ts";
 import { add } from "./membership.ts";
 import type { Mesh } from "./mesh.ts";
-
-function checkFunction(what: string, value: unknown): void {
-  if (typeof value !== "function") throw invalid(what, "a function", value);
-}
 
 /**
  * The {@linkcode Context} of one {@linkcode Life}. Every part is made on first use, which keeps an
@@ -126,7 +123,7 @@ export class LifeContext implements Context {
         try {
           while (await pause(ms, signal), !signal.aborted) await task(signal);
         } catch (error) {
-          if (!signal.aborted || error !== signal.reason) throw error;
+          if (!signal.aborted || !isAbort(error)) throw error;
         }
       });
       return end;

@@ -1,3 +1,4 @@
+import { checkSignal } from "../actor/checks.ts";
 import type { Middleware } from "../actor/middleware.ts";
 import { currentOwner, runAs } from "../actor/owner.ts";
 import { Address, type Ref } from "../actor/ref.ts";
@@ -131,10 +132,10 @@ export class Mesh implements AsyncDisposable {
   /** Stops every service, and rejects with a `StopError` if any did not stop cleanly. */
   async stop(): Promise<void> {
     if (this.#isNested) return await this.stopService(this);
-    const { session, events, graph, post } = this.#runtime;
+    const { session, events, graph } = this.#runtime;
     if (session === undefined || session.isOver) {
       await events.cover(() => Promise.all([...graph.members.values()].map(halt)));
-      return post.turn.end();
+      return this.#runtime.rest();
     }
     const stopping = events.cover(() => (session.stop("stop"), session.stopped()));
     if (!this.#isCalledFrom(this.#self, stopping)) await stopping;
@@ -146,6 +147,7 @@ export class Mesh implements AsyncDisposable {
    */
   async run({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     if (this.#isNested) throw new TypeError(`Cannot run "${this.name}": run the outermost mesh`);
+    checkSignal(signal);
     if (signal?.aborted) return;
     using _hooks = hookProcess(this.#runtime, signal);
     await this.#runtime.events.cover(async () => {

@@ -1,4 +1,11 @@
-import { checkChoice, checkDuration, invalid } from "../actor/checks.ts";
+import {
+  checkChoice,
+  checkDuration,
+  checkFlag,
+  checkFunction,
+  checkKeys,
+  invalid,
+} from "../actor/checks.ts";
 import type { LogOptions } from "../log/mod.ts";
 import { checkName } from "./check_service.ts";
 import { checkRestartPolicy, type RestartPolicy } from "./restart_budget.ts";
@@ -29,14 +36,18 @@ export interface MeshOptions {
   drainDelay?: number;
   /** The log's level, format and so on. */
   log?: LogOptions;
-  /** Gives the value that a service's `config` schema reads. Default: `{}`. */
+  /** Gives the value that a service's `config` schema reads. Default: its parent's, or `{}`. */
   config?(service: Service): unknown;
 }
+
+const DURATIONS = ["startTimeout", "stopTimeout", "shutdownTimeout", "drainDelay"] as const;
+const KEYS = ["name", "strategy", "restart", "optional", "signals", ...DURATIONS, "log", "config"];
 
 export function checkMeshOptions(options: MeshOptions): void {
   if (typeof options !== "object" || options === null) {
     throw invalid("A mesh's options", `an object such as { name: "shop" }`, options);
   }
+  checkKeys("A mesh's options", options, KEYS);
   if (options.name !== undefined) checkName("A mesh's name", options.name);
   checkChoice("A mesh's strategy", options.strategy, [
     "one-for-one",
@@ -44,9 +55,9 @@ export function checkMeshOptions(options: MeshOptions): void {
     "rest-for-one",
   ]);
   checkRestartPolicy("A mesh's restart", options.restart);
-  for (const key of ["startTimeout", "stopTimeout", "shutdownTimeout", "drainDelay"] as const) {
-    checkDuration(`A mesh's ${key}`, options[key]);
-  }
+  for (const key of DURATIONS) checkDuration(`A mesh's ${key}`, options[key]);
+  checkFlag("A mesh's optional", options.optional);
+  if (options.config !== undefined) checkFunction("A mesh's config", options.config);
   if (options.signals !== undefined && !Array.isArray(options.signals)) {
     throw invalid("A mesh's signals", "an array, empty for none", options.signals);
   }

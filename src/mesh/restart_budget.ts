@@ -1,4 +1,4 @@
-import { checkChoice, checkCount, checkDuration, invalid } from "../actor/checks.ts";
+import { checkChoice, checkCount, checkDuration, checkKeys, invalid } from "../actor/checks.ts";
 
 /** The waits before restarts: `initial`, then `factor` times longer each time, up to `max`. */
 export interface Backoff {
@@ -29,11 +29,13 @@ export function checkRestartPolicy(what: string, policy: RestartPolicy | undefin
   if (typeof policy !== "object" || policy === null) {
     throw invalid(what, `an object such as { on: "failure" }`, policy);
   }
+  checkKeys(what, policy, ["on", "max", "within", "backoff"]);
   checkChoice(`${what}.on`, policy.on, ["failure", "always"]);
   if (policy.max !== Infinity) checkCount(`${what}.max`, policy.max, 0);
   checkDuration(`${what}.within`, policy.within);
   if (typeof policy.backoff !== "object") return checkDuration(`${what}.backoff`, policy.backoff);
-  const { initial, max, factor = 1, jitter = 0 } = policy.backoff ?? {};
+  checkKeys(`${what}.backoff`, policy.backoff, ["initial", "max", "factor", "jitter"]);
+  const { initial, max, factor = 1, jitter = 0 } = policy.backoff;
   checkDuration(`${what}.backoff.initial`, initial);
   checkDuration(`${what}.backoff.max`, max);
   if (!(factor >= 1)) throw invalid(`${what}.backoff.factor`, "at least 1", factor);

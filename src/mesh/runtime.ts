@@ -7,6 +7,7 @@ import { LogRoot } from "../log/mod.ts";
 import { Emitter } from "./emitter.ts";
 import { logEvents } from "./event_log.ts";
 import { Graph } from "./graph.ts";
+import { LetterLog } from "./letter_log.ts";
 import { Member } from "./member.ts";
 import type { Mesh } from "./mesh.ts";
 import type { MeshOptions } from "./options.ts";
@@ -28,6 +29,7 @@ export class Runtime implements Directory {
   finished = 0;
   ranks = 0;
   #changed: PromiseWithResolvers<void> | undefined = undefined;
+  readonly #letters: LetterLog;
   #stopLogging: (() => void) | undefined = undefined;
 
   constructor(readonly mesh: Mesh, readonly options: MeshOptions) {
@@ -35,13 +37,21 @@ export class Runtime implements Directory {
     this.logs = new LogRoot(options.log);
     this.events = new Emitter(this.logs.logger, options.stopTimeout ?? 10_000);
     this.root = new Member({ name, restart, optional }, this, { options, home: this });
+    this.#letters = new LetterLog(this.logs.logger, () => this.session?.isOver === false);
     this.logsEvents = true;
   }
 
   /** Off while the mesh is nested, when the outer one logs for it. */
   set logsEvents(on: boolean) {
     this.#stopLogging?.();
-    this.#stopLogging = on ? logEvents(this.events, this.logs.logger) : undefined;
+    this.#stopLogging = on ? logEvents(this.events, this.logs.logger, this.#letters) : undefined;
+  }
+
+  /** Ends its own timers, once every service has stopped. */
+  rest(): void {
+    this.post.isResting = true;
+    this.post.turn.end();
+    this.#letters.flush();
   }
 
   findMailbox(name: string): Mailbox | undefined {

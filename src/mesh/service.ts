@@ -19,9 +19,11 @@ export interface Named {
 /** The services that one needs, under the keys that they get in `ctx.deps`. */
 export type Needs = Readonly<Record<string, Named>>;
 
-/** The handlers of the service `S`: what its `start` returns. */
+/** The handlers of the service `S`: what its `start` returns, less its own life cycle. */
 export type HandlersOf<S> = S extends { start?(ctx: never): infer R }
-  ? unknown extends R ? UnknownHandlers : Awaited<R>
+  ? unknown extends R ? UnknownHandlers
+  : [Awaited<R>] extends [S & { start: unknown }] ? Omit<Awaited<R>, keyof Service>
+  : Awaited<R>
   : UnknownHandlers;
 
 /** A subscription with more than a topic. */

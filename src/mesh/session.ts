@@ -22,6 +22,8 @@ export class Session {
   readonly #ended = Promise.withResolvers<void>();
   readonly #impatience = new AbortController();
   #lastCall: Timer = undefined;
+  /** The members whose mailboxes did not go idle in time during its stop. */
+  #stuck: Set<Member> | undefined = undefined;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -38,7 +40,8 @@ export class Session {
 
   /** Starts the infrastructure, then everything else. */
   async begin(): Promise<void> {
-    const { graph, events, root } = this.#runtime;
+    const { graph, events, root, post } = this.#runtime;
+    post.isResting = false;
     const members = [...graph.members.values()].filter(({ isLeaving }) => !isLeaving);
     root.budget?.reset();
     const isOurs = renew(members);
@@ -88,7 +91,7 @@ export class Session {
   }
 
   async #shutDown(reason: string, wasServing: boolean): Promise<void> {
-    const { events, graph, root, options, post } = this.#runtime;
+    const { events, graph, root, options } = this.#runtime;
     const { drainDelay = 0, shutdownTimeout = 30_000 } = options;
     events.fire("runtime shutdown", { mesh: root.name, reason });
     for (const member of [...graph.members.values()]) if (member.rank === 0) halt(member);
@@ -108,7 +111,7 @@ export class Session {
     }
     clearTimeout(deadline);
     clearTimeout(this.#lastCall);
-    post.turn.end();
+    this.#runtime.rest();
     this.state = this.failure ? "failed" : "stopped";
     this.#started.resolve(false);
     this.#ended.resolve();
@@ -116,10 +119,10 @@ export class Session {
 
   /** Lets the messages under way reach the subscribers that are about to stop. */
   async #settle(held: readonly Member[]): Promise<void> {
-    const { post, root } = this.#runtime;
+    const { root } = this.#runtime;
     const patience = held.reduce((most, one) => Math.max(most, one.timeout("stopTimeout")), 0) ||
       (root.meshTimeout("stopTimeout") ?? 10_000);
-    const idle = () => post.isIdle || within(patience, post.idle(), this.#impatience.signal);
+    const idle = () => this.#runtime.post.isIdle || this.#idle(patience);
     const sources = held.filter(({ life, state }) => life?.tasks?.size && state === "running");
     // What their own tasks publish on the way out must still find the others listening.
     if (!await idle() || sources.length === 0) return;
@@ -129,6 +132,27 @@ export class Session {
       return member.life?.ending.quiesce();
     }));
     await idle();
+  }
+
+  /**
+   * Waits for the mailboxes to go idle. One that has outlasted such a wait is left out of the next,
+   * or a single hung handler would cost every layer of subscribers a time-out of its own.
+   */
+  async #idle(patience: number): Promise<boolean> {
+    const { post, graph } = this.#runtime;
+    const busy = () =>
+      [...graph.members.values()].filter((member) =>
+        !this.#stuck?.has(member) && member.mailbox.consumer?.isDrained === false
+      );
+    const othersIdle = async () => {
+      for (let members; (members = busy()).length > 0;) {
+        await Promise.all(members.map(({ mailbox }) => mailbox.consumer!.drained()));
+      }
+    };
+    const idle = this.#stuck ? othersIdle() : post.idle();
+    if (await within(patience, idle, this.#impatience.signal)) return true;
+    this.#stuck = new Set([...this.#stuck ?? [], ...busy()]);
+    return false;
   }
 
   /**

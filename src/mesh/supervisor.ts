@@ -1,7 +1,7 @@
 /** What follows when a service fails or finishes: the one place where policy is applied. */
 import { after } from "../actor/timing.ts";
 import { ServiceError, ServiceFailedError, StartTimeoutError } from "../errors/runtime.ts";
-import { toError } from "../errors/to_error.ts";
+import { describe, toError } from "../errors/to_error.ts";
 import { endLife, halt, haltAll } from "./halt.ts";
 import { launch, reset } from "./launch.ts";
 import { Member } from "./member.ts";
@@ -50,7 +50,7 @@ export function fail(member: Member, thrown: unknown, { final = false } = {}): v
   const when = member.state === "running" ? "failed" : "failed to start";
   const failure = isExplained
     ? cause
-    : new ServiceFailedError(name, `Service "${name}" ${when}: ${cause.message}`, { cause });
+    : new ServiceFailedError(name, `Service "${name}" ${when}: ${describe(cause)}`, { cause });
 
   const fallen = new Map<Member, number>();
   // A listener may act on a failure, by restarting or removing the service, say.

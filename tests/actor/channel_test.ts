@@ -116,3 +116,24 @@ Deno.test("an aborted select leaves no receiver behind", async () => {
   await assert.rejects(selecting, { name: "AbortError" });
   assert.equal(channel.trySend(1), false);
 });
+
+Deno.test("a sender of a promise waits for the receiver, and not for that promise", async () => {
+  const channel = new Channel();
+  const work = new Promise(() => {});
+  const sent = watch(channel.send(work));
+  assert.equal(channel.tryReceive().value, work);
+  await settle();
+  assert.equal(sent.state, "resolved");
+});
+
+Deno.test("a channel and select say what is wrong with their arguments", async () => {
+  assert.throws(() => new Channel(5), /must be an object with any of capacity, .* but is 5/);
+  assert.throws(() => new Channel({ size: 5 }), /but is "size"/);
+  const channel = new Channel();
+  await assert.rejects(select({ channel, jobs: undefined }), /"jobs" must be a Channel/);
+  await assert.rejects(select(channel, channel), /give the channels together/);
+  await assert.rejects(channel.receive({ signal: new AbortController() }), /an AbortSignal/);
+  const received = channel.receive({ signal: null });
+  channel.trySend(1);
+  assert.equal(await received, 1);
+});

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { MailboxFullError } from "@troupe/mesh";
-import { fakeClock, meshOf, settle, started, watch } from "../support/mesh.ts";
+import { VirtualTime } from "@troupe/mesh/testing";
+import { meshOf, settle, started, watch } from "../support/mesh.ts";
 
 /** A mesh that has not started, whose one service has a full mailbox holding 1 and 2. */
 async function full(mailbox) {
@@ -33,7 +34,7 @@ Deno.test("wait: senders wait their turn, up to a bound", async () => {
 });
 
 Deno.test("wait: a sender gives up by its time-out or its signal, and is not handled", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const { ref, outcome } = await full();
   const controller = new AbortController();
   const timed = watch(ref.tell("n", 3));
@@ -109,7 +110,7 @@ Deno.test("a stand-in can refuse a message at the sender, and put one back", asy
 });
 
 Deno.test("a stream of tells is handled whole and in order with no timer, and drops nothing", async () => {
-  using _clock = fakeClock();
+  using _clock = new VirtualTime();
   const seen = [];
   await using mesh = await started([{
     name: "sink",
@@ -122,4 +123,28 @@ Deno.test("a stream of tells is handled whole and in order with no timer, and dr
   for (let n = 501; n < 999; n++) await sink.tell("take", n);
   await mesh.idle();
   assert.deepEqual(seen, Array.from({ length: 999 }, (_, n) => n));
+});
+
+Deno.test("a sender in a loop starves no timer, even if nothing makes it wait", async () => {
+  const busy = (overflow) => ({
+    name: overflow,
+    mailbox: { capacity: 1, overflow },
+    start: () => ({ n: () => new Promise((resolve) => setTimeout(resolve)) }),
+  });
+  await using mesh = await started(["drop-oldest", "drop-newest", "reject"].map(busy));
+  for (
+    const send of [
+      () => mesh.ref("drop-oldest").tell("n"),
+      () => mesh.ref("drop-newest").tell("n"),
+      () => mesh.ref("reject").tell("n").catch(() => {}),
+      () => mesh.publish("no.subscriber"),
+    ]
+  ) {
+    let hasFired = false;
+    setTimeout(() => hasFired = true);
+    for (const end = Date.now() + 5000; !hasFired && Date.now() < end; mesh.letters.length = 0) {
+      await send();
+    }
+    assert.ok(hasFired, String(send));
+  }
 });

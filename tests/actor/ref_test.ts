@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { getEventListeners } from "node:events";
 import { AskTimeoutError, ServiceUnavailableError, UnknownHandlerError } from "@troupe/mesh";
-import { fakeClock, meshOf, puppet, settle, sleep, started, watch } from "../support/mesh.ts";
+import { VirtualTime } from "@troupe/mesh/testing";
+import { watchTimers } from "../../src/testing/timer_watch.ts";
+import { meshOf, puppet, settle, sleep, started, watch } from "../support/mesh.ts";
 
 Deno.test("an ask gives the reply or the very error, and the service lives", async () => {
   await using mesh = await started([puppet("a")]);
@@ -31,7 +33,7 @@ Deno.test("one sender's messages are handled in order, never on its own stack", 
 });
 
 Deno.test("concurrency bounds the handlers that run at once", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   for (const concurrency of [undefined, 3]) {
     await using mesh = await started([puppet("a", [], { concurrency })]);
     let [now, most] = [0, 0];
@@ -48,7 +50,7 @@ Deno.test("concurrency bounds the handlers that run at once", async () => {
 });
 
 Deno.test("a time-out says what the target was busy with, and the call never runs", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   let ran = false;
   await using mesh = await started([{
     name: "db",
@@ -68,12 +70,12 @@ Deno.test("a time-out says what the target was busy with, and the call never run
 });
 
 Deno.test("calls of one turn keep their own time-outs, and handlers see them", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   await using mesh = await started([puppet("a", [], { concurrency: 9 })]);
   const seen = [];
   const wait = (_, call) => {
     const left = call.deadline - Date.now();
-    call.signal.onabort = () => seen.push([left, clock.now, call.signal.reason.name]);
+    call.signal.onabort = () => seen.push([left, clock.elapsed, call.signal.reason.name]);
     return sleep(500);
   };
   const calls = [300, 100, Infinity, 100].map((timeout) =>
@@ -214,4 +216,66 @@ Deno.test("a declined message is an error or a dead letter, and no failure", asy
     ["declined"],
     "running",
   ]);
+});
+
+Deno.test("a message is one dead letter at most, and its call can be destructured", async () => {
+  await using mesh = await started([puppet("a", [], { optional: true })]);
+  await mesh.ref("a").tell("do", (_, { decline }) => {
+    decline("not today");
+    decline(new Error("nor tomorrow"));
+    throw new Error("boom");
+  });
+  await settle();
+  assert.deepEqual(mesh.letters.map(({ error }) => error.message), ["not today"]);
+  assert.equal(mesh.service("a").error.message, "boom");
+});
+
+Deno.test("options that are not valid are refused, and leave no wait behind", async () => {
+  using clock = new VirtualTime();
+  await using mesh = await started([puppet("a")]);
+  const ask = (options) => mesh.ref("a").ask("do", () => 1, options);
+  for (let round = 0; round < 2; round++) {
+    await assert.rejects(ask(5000), /such as { timeout: 1000 }, but is 5000/);
+    await assert.rejects(ask({ signal: new AbortController() }), /must be an AbortSignal/);
+    assert.equal(await ask({ signal: null }), 1);
+    mesh.use({ ask: (request, next) => next(request) });
+  }
+  await clock.advance(60_000);
+});
+
+Deno.test("a middleware or bridge that is not valid is refused, and breaks nothing", async () => {
+  await using mesh = await started([puppet("a")]);
+  assert.throws(() => mesh.use(undefined), /A middleware must be an object/);
+  assert.throws(() => mesh.use(() => {}), /but is a function/);
+  assert.throws(() => mesh.bridge({ publish: true }), /A bridge's publish must be a function/);
+  mesh.use({});
+  await mesh.publish("news");
+  assert.equal(await mesh.ref("a").ask("do", () => 1), 1);
+});
+
+Deno.test("a getter that throws does not spoil the list of a class's handlers", async () => {
+  class Db {
+    name = "db";
+    get connection() {
+      throw new Error("not connected");
+    }
+    start() {
+      return this;
+    }
+    run() {}
+    query() {}
+  }
+  await using mesh = await started([new Db()]);
+  await assert.rejects(mesh.ref("db").ask("qeury"), /no handler "qeury"; it has: query$/);
+  assert.equal(mesh.service("db").state, "running");
+});
+
+Deno.test("a message to a mesh that has stopped leaves no timer behind", async () => {
+  const mesh = await started([puppet("a")]);
+  await mesh.stop();
+  const endWatch = watchTimers();
+  await assert.rejects(mesh.ref("a").ask("do"), ServiceUnavailableError);
+  await assert.rejects(mesh.ref("a").tell("do"), ServiceUnavailableError);
+  await mesh.publish("news");
+  assert.deepEqual(endWatch(), []);
 });

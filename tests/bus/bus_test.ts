@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { topic, topicMatches } from "@troupe/mesh";
-import { crash, fakeClock, meshOf, puppet, settle, started, watch } from "../support/mesh.ts";
+import { VirtualTime } from "@troupe/mesh/testing";
+import { crash, meshOf, puppet, settle, started, watch } from "../support/mesh.ts";
 
 function listener(name, subscription, seen, fields) {
   return {
@@ -67,7 +68,7 @@ Deno.test("a group passes over a member that is down", async () => {
 });
 
 Deno.test("a subscription holds from the add, across a restart, until the removal", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const seen = [];
   await using mesh = await meshOf([listener("a", "t", seen, { restart: { on: "failure" } })]);
   await mesh.publish("t", "before");
@@ -82,7 +83,7 @@ Deno.test("a subscription holds from the add, across a restart, until the remova
 });
 
 Deno.test("a full subscriber slows the publisher, or has a dead letter, but fails no one", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   await using mesh = await meshOf([
     listener("slow", "t", [], { mailbox: { capacity: 1 } }),
     listener("picky", "t", [], { mailbox: { capacity: 1, overflow: "reject" } }),

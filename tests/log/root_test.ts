@@ -133,3 +133,13 @@ Deno.test("stdLogHandler passes safe text and fields to the level's method", () 
   assert.deepEqual(calls, [["info", "a\\nb"], ["warn", "c", { n: "1", token: "[redacted]" }]]);
   assert.throws(() => stdLogHandler({ debug() {} }), /lacks info/);
 });
+
+Deno.test("a logger's levels can be passed on as functions", async () => {
+  const { root, log, last } = capture({ caller: true, level: "error" });
+  const { info, error } = log.child({ service: "store" });
+  await Promise.reject(new Error("disk full")).catch(error);
+  assert.deepEqual([last().message, last().service], ["disk full", "store"]);
+  root.setLevel("info");
+  info("later");
+  assert.match(`${last().message} ${last().caller}`, /^later root_test\.ts:\d+$/);
+});

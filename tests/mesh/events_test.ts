@@ -1,15 +1,7 @@
 import assert from "node:assert/strict";
 import { HOOKS } from "../../src/mesh/events.ts";
-import {
-  crash,
-  fakeClock,
-  meshOf,
-  never,
-  puppet,
-  settle,
-  started,
-  watch,
-} from "../support/mesh.ts";
+import { VirtualTime } from "@troupe/mesh/testing";
+import { crash, meshOf, never, puppet, settle, started, watch } from "../support/mesh.ts";
 
 Deno.test("a service's life is told by events, and each has its hook", async () => {
   const seen = [];
@@ -75,7 +67,7 @@ Deno.test("operations cover their listeners, which may operate on the mesh thems
 });
 
 Deno.test("a listener that throws or hangs is logged, and stops nothing", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const lines = [];
   const log = { level: "warn", handler: ({ message }) => lines.push(message) };
   await using mesh = await started([], { log });
@@ -109,15 +101,21 @@ Deno.test("the log names the service, and can be changed while running", async (
 });
 
 Deno.test("a flood of dead letters is one log line a second, without the messages", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const records = [];
   await using mesh = await started([puppet("a")], {
     log: { level: "warn", handler: ({ fields }) => records.push(fields) },
   });
-  for (const count of [100, 1]) {
+  const flood = async (count, ms) => {
     for (let n = 0; n < count; n++) await mesh.ref("a").tell("nope", "hunter2");
-    await clock.advance(1000);
-  }
-  assert.deepEqual([mesh.letters.length, records.map((r) => r.unlogged)], [101, [undefined, 99]]);
+    await clock.advance(ms);
+    return records.map(({ unlogged = 0 }) => unlogged);
+  };
+  assert.deepEqual(await flood(100, 999), [0]);
+  // The count comes though no further letter does, and at a stop it comes at once.
+  assert.deepEqual(await flood(0, 1), [0, 98]);
+  assert.deepEqual(await flood(10, 0), [0, 98]);
+  await mesh.stop();
+  assert.deepEqual([mesh.letters.length, await flood(0, 0)], [110, [0, 98, 9]]);
   assert.doesNotMatch(JSON.stringify(records), /hunter2/);
 });

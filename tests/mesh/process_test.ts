@@ -37,6 +37,7 @@ Deno.test("a signal that comes twice at once, as from a terminal and `deno task`
 Deno.test("an AbortSignal stops run()", async () => {
   const log = [];
   const mesh = await meshOf([puppet("a", log)]);
+  await assert.rejects(mesh.run({ signal: new AbortController() }), /must be an AbortSignal/);
   await mesh.run({ signal: AbortSignal.abort() });
   const controller = new AbortController();
   mesh.events.on("runtime ready", () => controller.abort());

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { Mesh, service, ServiceFailedError, StartTimeoutError } from "@troupe/mesh";
 import * as v from "valibot";
+import { VirtualTime } from "@troupe/mesh/testing";
 import {
   aborted,
-  fakeClock,
   meshOf,
   never,
   puppet,
@@ -17,12 +17,12 @@ import {
 const needs = (...names) => ({ needs: Object.fromEntries(names.map((name) => [name, { name }])) });
 
 Deno.test("each service starts the moment its own needs are ready", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const at = {};
   const slow = (name, ms, ...needed) => ({
     name,
     ...needs(...needed),
-    start: () => (at[name] = clock.now, sleep(ms)),
+    start: () => (at[name] = clock.elapsed, sleep(ms)),
   });
   await using mesh = await meshOf([
     slow("last", 1, "b", "long"),
@@ -86,7 +86,7 @@ Deno.test("a definition that is not valid names the service, the field and the v
 });
 
 Deno.test("a service that is never ready times out, with the chain that it holds up", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   for (const [blocker, why] of [[{ start: never }, "start"], [{ ready: () => false }, "ready"]]) {
     const mesh = await meshOf([
       puppet("api", [], needs("orders")),
@@ -102,7 +102,7 @@ Deno.test("a service that is never ready times out, with the chain that it holds
 });
 
 Deno.test("a call during a slow start waits: no handler runs before ready", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   let warm = false;
   await using mesh = await meshOf([{
     name: "cache",
@@ -144,7 +144,7 @@ Deno.test("a failed start stops what has started, in order, and rejects with the
 });
 
 Deno.test("a start that completes after its time-out is still cleaned up, once", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const log = [];
   const mesh = await meshOf([puppet("late", log, {
     startTimeout: 10,
@@ -162,7 +162,7 @@ Deno.test("a start that completes after its time-out is still cleaned up, once",
 });
 
 Deno.test("a start is retried by the restart policy, and an optional one may fail", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   let tries = 0;
   await using mesh = await meshOf([
     { name: "flaky", restart: {}, start: () => void assert.ok(++tries === 3) },
@@ -183,7 +183,7 @@ Deno.test("a start is retried by the restart policy, and an optional one may fai
 });
 
 Deno.test("waitFor is checked at each change, is timed, and orders the stop", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const log = [];
   const waitFor = (running) => running.filter(({ definition }) => definition.plugin).length === 2;
   const mesh = await meshOf([puppet("host", log, { waitFor }), puppet("p1", log, { plugin: 1 })]);
@@ -245,4 +245,37 @@ Deno.test("a chain of 20,000 starts and stops in order, without recursion", asyn
   await (await started(chain.toReversed())).stop();
   const names = chain.map(({ name }) => name);
   assert.deepEqual(log, [...names.map((n) => `+${n}`), ...names.reverse().map((n) => `-${n}`)]);
+});
+
+Deno.test("a misspelled or ill-typed option is refused, since `deno run` checks no types", () => {
+  for (
+    const [fields, message] of [
+      [{ restart: { maxRestarts: 3 } }, /one of on, max, within, backoff, but is "maxRestarts"/],
+      [{ restart: { backoff: { min: 3 } } }, /restart.backoff: .* but is "min"/],
+      [{ mailbox: { size: 3 } }, /mailbox: .* but is "size"/],
+      [{ healthCheck: { every: 3 } }, /healthCheck: .* but is "every"/],
+      [{ optional: "false" }, /optional must be true or false/],
+      [{ subscribes: ["news"] }, /subscribes must be an object/],
+      [{ subscribes: { hear: { topic: "news", queue: "q" } } }, /subscribes.hear: .* "queue"/],
+    ]
+  ) assert.throws(() => service({ name: "a", ...fields }), message);
+  assert.throws(() => service([{ name: "a" }]), /as in mesh.add\(...services\)/);
+  assert.throws(() => new Mesh({ shutdownTimout: 1 }), /but is "shutdownTimout"/);
+  assert.throws(() => new Mesh({ config: { PORT: 1 } }), /config must be a function/);
+});
+
+Deno.test("a waitFor that is async fails, instead of counting as true", async () => {
+  const log = [];
+  const mesh = await meshOf([puppet("a", log, { waitFor: () => Promise.resolve(false) })]);
+  await assert.rejects(mesh.start(), /waitFor\(\) must answer at once/);
+  assert.deepEqual(log, []);
+});
+
+Deno.test("a service's config comes from the nearest mesh that has one", async () => {
+  const seen = {};
+  const reader = (name) => ({ name, config: v.any(), start: (ctx) => seen[name] = ctx.config });
+  const own = await meshOf([reader("a")], { name: "own", config: () => "inner" });
+  const plain = await meshOf([reader("b")], { name: "plain" });
+  await using _mesh = await started([own, plain], { config: () => "outer" });
+  assert.deepEqual(seen, { a: "inner", b: "outer" });
 });

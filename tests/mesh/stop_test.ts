@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
+import { setTimeout as delay } from "node:timers/promises";
 import { StopError } from "@troupe/mesh";
+import { VirtualTime } from "@troupe/mesh/testing";
 import {
   aborted,
   crash,
-  fakeClock,
   meshOf,
   never,
   puppet,
@@ -43,9 +44,9 @@ Deno.test("one service stops in the stated order of steps", async () => {
 });
 
 Deno.test("a stop hook can write through its dependency; others stop together", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const written = [];
-  const db = { name: "db", start: () => ({ write: (row) => written.push([row, clock.now]) }) };
+  const db = { name: "db", start: () => ({ write: (row) => written.push([row, clock.elapsed]) }) };
   const writer = (name) => ({
     name,
     needs: { db },
@@ -81,7 +82,7 @@ Deno.test("when stop hooks throw, the rest run, and every error is reported", as
 });
 
 Deno.test("whatever hangs, the rest stop, clean-up runs, and the report names it", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const hangs = [
     [{ stop: never }, /waiting for stop\(\)/],
     [{ run: never }, /waiting for run\(\), which should end when ctx.signal aborts/],
@@ -108,7 +109,7 @@ Deno.test("whatever hangs, the rest stop, clean-up runs, and the report names it
 });
 
 Deno.test("shutdownTimeout bounds the whole stop, and blames only those that hang", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const log = [];
   const mesh = await started([
     puppet("base", log, { stop: () => Promise.resolve().then(() => log.push("-base")) }),
@@ -123,7 +124,7 @@ Deno.test("shutdownTimeout bounds the whole stop, and blames only those that han
 });
 
 Deno.test("through drainDelay the mesh is not ready, but serves", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const mesh = await started([puppet("a")], { drainDelay: 5000 });
   const stopping = watch(mesh.stop());
   assert.equal(mesh.state, "stopping");
@@ -136,7 +137,7 @@ Deno.test("through drainDelay the mesh is not ready, but serves", async () => {
 });
 
 Deno.test("events that accepted work causes are handled, through a chain of topics", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const seen = [];
   const relay = (name, from, to) => ({
     name,
@@ -177,7 +178,7 @@ Deno.test("a front door that also subscribes finishes its work before other subs
 });
 
 Deno.test("a subscriber that is restarting when the stop comes still gets its events", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const seen = [];
   const mesh = await started([puppet("a", [], { subscribes: { do: "t" }, restart: {} })]);
   await crash(mesh, "a");
@@ -225,13 +226,13 @@ Deno.test("a service can await the stop of its own mesh, or its own removal", as
 });
 
 Deno.test("ctx.every never overlaps itself, can be ended, and ends with the service", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const [slow, ended] = [[], []];
   const mesh = await started([{
     name: "a",
     start(ctx) {
-      ctx.every(10, () => (slow.push(clock.now), sleep(15)));
-      const end = ctx.every(10, () => ended.push(clock.now) === 2 && end());
+      ctx.every(10, () => (slow.push(clock.elapsed), sleep(15)));
+      const end = ctx.every(10, () => ended.push(clock.elapsed) === 2 && end());
       assert.throws(() => ctx.every("1s", () => {}), /interval/);
       assert.throws(() => ctx.use({}), /disposable/);
       assert.throws(() => ctx.spawn(Promise.resolve()), /must be a function/);
@@ -241,4 +242,81 @@ Deno.test("ctx.every never overlaps itself, can be ended, and ends with the serv
   await mesh.stop();
   await clock.advance(100);
   assert.deepEqual([slow, ended], [[10, 35, 60], [10, 20]]);
+});
+
+Deno.test("ending a ctx.every in the middle of its task is no failure", async () => {
+  const began = Promise.withResolvers();
+  await using mesh = await started([{
+    name: "a",
+    start(ctx) {
+      // Node's functions throw an AbortError of their own, and not the signal's reason.
+      const end = ctx.every(0, (signal) => (began.resolve(end), delay(60_000, 0, { signal })));
+    },
+  }]);
+  (await began.promise)();
+  await settle();
+  assert.deepEqual(states(mesh), { a: "running" });
+});
+
+Deno.test("an error that comes together with the abort is still reported", async () => {
+  const ends = (name, make) => ({
+    name,
+    run: ({ signal }) => aborted(signal).then(() => Promise.reject(make(signal.reason))),
+  });
+  const lost = new Error("the flush failed");
+  const loop = new Error("loop");
+  loop.cause = loop;
+  const mesh = await started([
+    ends("wrapped", (cause) => new Error("cannot poll", { cause })),
+    ends("all aborted", (abort) => new AggregateError([abort, abort])),
+    ends("using", (abort) => new SuppressedError(lost, abort)),
+    ends("group", (abort) => new AggregateError([abort, lost])),
+    ends("loop", () => loop),
+  ]);
+  const { services } = await mesh.stop().catch((error) => error);
+  assert.deepEqual(services.toSorted(), ["group", "loop", "using"]);
+});
+
+Deno.test("one hung handler costs layers of subscribers one time-out, not one each", async () => {
+  using clock = new VirtualTime();
+  const heard = [];
+  const layer = (name, below) => ({
+    name,
+    after: [below],
+    subscribes: { hear: `to.${name}` },
+    start: () => ({ hear: () => sleep(10).then(() => heard.push(name)) }),
+    stop: (ctx) => sleep(10).then(() => ctx.publish(`to.${below}`)),
+  });
+  const mesh = await started([
+    puppet("base"),
+    layer("a", "base"),
+    layer("b", "a"),
+    layer("c", "b"),
+  ]);
+  await mesh.ref("base").tell("do", never);
+  const { services } = await clock.until(mesh.stop().catch((error) => error));
+  assert.deepEqual([services, heard, clock.elapsed], [["base"], ["b", "a"], 20_050]);
+});
+
+Deno.test("whatever is thrown, the service fails and the stop ends", async () => {
+  const { proxy, revoke } = Proxy.revocable({}, {});
+  revoke();
+  const mute = Object.defineProperty(new Error(), "message", { get: () => JSON.parse("{") });
+  for (
+    const [thrown, shown] of [
+      [undefined, "undefined"],
+      [Symbol("odd"), "Symbol(odd)"],
+      [new RangeError(), "RangeError"],
+      [mute, "a value that cannot be shown"],
+      [proxy, "a value that cannot be shown"],
+    ]
+  ) {
+    const throws = () => {
+      throw thrown;
+    };
+    const failing = await meshOf([{ name: "a", start: throws }]);
+    await assert.rejects(failing.run(), { message: `Service "a" failed to start: ${shown}` });
+    const unclean = await started([{ name: "a", stop: throws }]);
+    await assert.rejects(unclean.stop(), ({ message }) => message.endsWith(`stop(): ${shown}`));
+  }
 });

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Mesh } from "@troupe/mesh";
+import { VirtualTime } from "@troupe/mesh/testing";
 import {
   crash,
-  fakeClock,
   meshOf,
   never,
   puppet,
@@ -34,7 +34,7 @@ const ENDINGS = {
 for (const on of [undefined, "failure", "always"]) {
   for (const [ending, first] of Object.entries(ENDINGS)) {
     Deno.test(`restart ${on ?? "never"}, and ${ending}`, async () => {
-      using clock = fakeClock();
+      using clock = new VirtualTime();
       let starts = 0;
       await using mesh = await meshOf([{
         name: "a",
@@ -75,13 +75,13 @@ Deno.test("a restart begins clean, and keeps the mailbox and the Ref", async () 
 });
 
 Deno.test("backoff grows to its limit; when the budget is spent, run() rejects", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const [at, log] = [[], []];
   const cause = new Error("boom");
   const mesh = await meshOf([puppet("other", log), {
     name: "a",
     restart: { max: 4, backoff: { initial: 100, max: 500, jitter: 0 } },
-    run: () => (at.push(clock.now), Promise.reject(cause)),
+    run: () => (at.push(clock.elapsed), Promise.reject(cause)),
   }]);
   const running = watch(mesh.run());
   await clock.advance(5000);
@@ -91,7 +91,7 @@ Deno.test("backoff grows to its limit; when the budget is spent, run() rejects",
 });
 
 Deno.test("restarts outside the window don't count, and waits are jittered", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   await using mesh = await started([puppet("a", [], { restart: { max: 1, within: 1000 } })]);
   const delays = new Set();
   mesh.events.on("service restarting", ({ delay }) => delays.add(delay));
@@ -104,7 +104,7 @@ Deno.test("restarts outside the window don't count, and waits are jittered", asy
 });
 
 Deno.test("a one-shot service finishes, its siblings go on, and run() ends with the last", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const log = [];
   const migrate = { name: "migrate", restart: {}, run() {}, stop: () => log.push("-migrate") };
   const mesh = await meshOf([
@@ -187,7 +187,7 @@ Deno.test("rest-for-one goes by the order of starting, whatever the order of add
 });
 
 Deno.test("a service that must stop for a restart does not wait on the one that failed", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const db = puppet("db");
   await using mesh = await started([db, puppet("api", [], { needs: { db } })], {
     strategy: "one-for-all",
@@ -202,7 +202,7 @@ Deno.test("a service that must stop for a restart does not wait on the one that 
 });
 
 Deno.test("a nested mesh with no restart left escalates, up to the outermost", async () => {
-  using clock = fakeClock();
+  using clock = new VirtualTime();
   const log = [];
   const inner = new Mesh({ name: "inner", restart: { ...AT_ONCE, max: 1 } });
   await inner.add(puppet("a", log), puppet("b", log));

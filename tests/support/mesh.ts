@@ -1,33 +1,8 @@
-/** A quiet mesh, a service on strings, and a clock, for tests of the core. */
-import { FakeTime } from "@std/testing/time";
+/** A quiet mesh and a service on strings, for tests of the core. Their clock is the kit's. */
 import { Mesh } from "@troupe/mesh";
+import { settle } from "../../src/testing/clock.ts";
 
-const realImmediate = setImmediate;
-
-/** Lets every promise reaction run. */
-export function settle() {
-  return new Promise((resolve) => realImmediate(resolve));
-}
-
-/** `using clock = fakeClock()`; `clock.advance(ms)` runs promise reactions between timers. */
-export function fakeClock() {
-  const time = new FakeTime(1_000_000);
-  return {
-    get now() {
-      return time.now - 1_000_000;
-    },
-    async advance(ms) {
-      let isOver = false;
-      await settle();
-      setTimeout(() => isOver = true, ms);
-      while (!isOver) {
-        time.next();
-        await settle();
-      }
-    },
-    [Symbol.dispose]: () => time.restore(),
-  };
-}
+export { settle };
 
 /** A silent mesh with `services` added, whose dead letters gather in `mesh.letters`. */
 export async function meshOf(services, options = {}) {

@@ -94,6 +94,19 @@ class Mailer implements Service {
 expectType<number>(await mesh.ref(new Mailer()).ask("mail", "x"));
 // @ts-expect-error: wrong message for a class's handler
 await mesh.ref(new Mailer()).ask("mail", 1);
+class Tally implements Service {
+  name = "tally";
+  start() {
+    return this;
+  }
+  stop() {}
+  add(n: number) {
+    return n;
+  }
+}
+expectType<number>(await mesh.ref(new Tally()).ask("add", 1));
+// @ts-expect-error: the life cycle of a class that is its own handlers is no handler
+await mesh.ref(new Tally()).ask("stop");
 await mesh.add(store, orders, receipts, new Mailer(), new Mesh(), { name: "plain", run() {} });
 
 mesh.events.on("dead letter", ({ reason }) => expectType<string>(reason));

@@ -105,7 +105,8 @@ class Diarist {
       delegate: (message) => child.ask("hear", message),
       hold: (gate) => ctx.deps.witness.ask("pass", gate),
       keep(message, call) {
-        if (message === "declined") return call.decline(new Error("not for me"));
+        const { decline } = call;
+        if (message === "declined") return decline(new Error("not for me"));
         if (message !== "good") throw new Error("not stored");
       },
     };

@@ -45,8 +45,9 @@ export class Delivery implements Call {
     return (this.#controller ??= new AbortController()).signal;
   }
 
-  decline(error: Error): void {
-    this.#owner.lose(this, "declined", error);
+  /** Bound, so that a handler can destructure its call. */
+  get decline(): Call["decline"] {
+    return (error) => this.#owner.lose(this, "declined", error);
   }
 
   abort(reason: unknown): void {
