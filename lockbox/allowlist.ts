@@ -23,7 +23,7 @@ export interface AllowedCommand {
   write?: readonly string[];
   /** Whether it may open sockets in the jail. Default: false. */
   network?: boolean;
-  /** `false` runs it without the jail; `true` refuses to run it where there is none. */
+  /** `false` runs it without the jail, and `true` only in it, whatever the lockbox's `jail` is. */
   jail?: boolean;
 }
 

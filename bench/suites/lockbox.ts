@@ -34,16 +34,22 @@ async function peakMib(pid: number, work: () => Promise<unknown>): Promise<numbe
   return Math.max(peak, residentMib(pid));
 }
 
-async function shellStart(folder: string, env: Record<string, string>): Promise<Row> {
+/** With Deno's flags as the image gives them, and with none. */
+async function shellStart(folder: string, env: Record<string, string>): Promise<Row[]> {
   Deno.writeTextFileSync(`${folder}/empty.ts`, "");
-  const run = ["run", "-A", "--config", `${ROOT}/deno.json`];
   const client = { ...env, SSH_ORIGINAL_COMMAND: "get small" };
-  const [ours, theirs] = await alternate([
-    () => timed(Deno.execPath(), [...run, `${ROOT}/lockbox/main.ts`, "shell"], client),
-    () => timed(Deno.execPath(), [...run, `${folder}/empty.ts`]),
-  ], 15);
-  const [work, peer] = ["lockbox shell, a file operation", "an empty Deno script"];
-  return { work, unit: "ms", ours, peer, theirs, target: { atMost: 1.5 } };
+  const rows: Row[] = [];
+  for (const flags of [["--unstable-lazy-dynamic-imports"], []]) {
+    const run = ["run", "-A", ...flags, "--config", `${ROOT}/deno.json`];
+    const [ours, theirs] = await alternate([
+      () => timed(Deno.execPath(), [...run, `${ROOT}/lockbox/main.ts`, "shell"], client),
+      () => timed(Deno.execPath(), [...run, `${folder}/empty.ts`]),
+    ], 15);
+    const work = `lockbox shell, a file operation${flags.length > 0 ? ", lazy imports" : ""}`;
+    const peer = "an empty Deno script";
+    rows.push({ work, unit: "ms", ours, peer, theirs, target: { atMost: 1.5 } });
+  }
+  return rows;
 }
 
 export default async function (): Promise<Row[]> {
@@ -64,7 +70,7 @@ export default async function (): Promise<Row[]> {
     LOCKBOX_ALLOWED: `${own.path}/allowed.json`,
     XDG_STATE_HOME: `${own.path}/state`,
   };
-  const rows = [await shellStart(own.path, env)];
+  const rows = await shellStart(own.path, env);
   await using serve = await startServe(own.path, env);
   await using sshd = await startSshd(other.path, `python3 ${ROOT}/bench/lockbox/forced.py ${root}`);
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { ROOT, run } from "../support/system.ts";
 import { until } from "../support/wait.ts";
-import { alive, NO_JAIL, recordsIn, RUN_MAIN, shell, site, TREE, treeIn } from "./support.ts";
+import { alive, MAIN, NO_JAIL, recordsIn, RUN_MAIN, shell, site, TREE, treeIn } from "./support.ts";
 
 const SH = "/bin/sh";
 const lockbox = (args, env) => run(Deno.execPath(), [...RUN_MAIN, ...args], { env });
@@ -103,6 +103,22 @@ Deno.test("shell's audit records go to a file or a FIFO, and never hang or show"
   assert.match((await get("/dev/stderr").exited).stderr, /^Error: The audit log must not[^{]*$/);
   assert.match((await get(`${place.root}/log`).exited).stderr, /inside the root/);
   assert.deepEqual([...Deno.readDirSync(place.root)].map(({ name }) => name), ["a.txt"]);
+});
+
+Deno.test("a file operation of shell needs none of the modules that load on demand", async () => {
+  const { modules, roots } = JSON.parse(
+    (await run(Deno.execPath(), ["info", "--json", MAIN])).stdout,
+  );
+  const loaded = new Set(roots);
+  for (const url of loaded) {
+    const { dependencies = [] } = modules.find(({ specifier }) => specifier === url) ?? {};
+    for (const { code, isDynamic } of dependencies) {
+      if (code && !isDynamic) loaded.add(code.specifier);
+    }
+  }
+  const heavy = /^(node|npm):|\/(src\/(mesh|compat)|lockbox\/(ssh|commands|installer))\//;
+  assert.ok(loaded.has(new URL("gate.ts", roots[0]).href));
+  assert.deepEqual([...loaded].filter((url) => heavy.test(url)), []);
 });
 
 Deno.test("the process tree ends with shell, even when that is killed", async () => {

@@ -10,8 +10,8 @@ import { alive, MAIN, recordsIn, site, snapshot, TREE, treeIn } from "./support.
 async function forceShell(place) {
   const { denoDir } = JSON.parse((await run(Deno.execPath(), ["info", "--json"])).stdout);
   const env = Object.entries({ ...place.env, DENO_DIR: denoDir }).map(([k, v]) => `${k}='${v}'`);
-  const shell =
-    `'${Deno.execPath()}' run -qA '${MAIN}' shell --audit-log ${place.path}/audit.jsonl`;
+  const shell = `'${Deno.execPath()}' run -qA --unstable-lazy-dynamic-imports '${MAIN}' shell` +
+    ` --audit-log ${place.path}/audit.jsonl`;
   return await startSshd(place, `exec env ${env.join(" ")} ${shell}`);
 }
 
