@@ -44,6 +44,8 @@ export interface Ref<H = UnknownHandlers> {
 /** Where an {@linkcode Address} looks its service up. */
 export interface Directory {
   findMailbox(name: string): Mailbox | undefined;
+  /** What a sender that was refused at once must wait for, if the event loop is overdue. */
+  pace(): Promise<void> | undefined;
 }
 
 /** Throws if a call with these options should not even be sent. */
@@ -124,8 +126,13 @@ export class Address implements Ref {
       const waitsForHandler = kind === "ask" || mailbox.confirmsTells;
       return waitsForHandler ? mailbox.ask(envelope, options) : mailbox.tell(envelope, options);
     } catch (error) {
-      return Promise.reject(error);
+      return this.#refuse(error);
     }
+  }
+
+  #refuse(error: unknown): Promise<never> {
+    const refuse = () => Promise.reject(error);
+    return this.#directory.pace()?.then(refuse) ?? refuse();
   }
 
   tryTell(handler: string, message?: unknown): boolean {

@@ -41,13 +41,22 @@ export interface MeshOptions {
 }
 
 const DURATIONS = ["startTimeout", "stopTimeout", "shutdownTimeout", "drainDelay"] as const;
-const KEYS = ["name", "strategy", "restart", "optional", "signals", ...DURATIONS, "log", "config"];
+export const MESH_OPTIONS: readonly string[] = [
+  "name",
+  "strategy",
+  "restart",
+  "optional",
+  "signals",
+  ...DURATIONS,
+  "log",
+  "config",
+];
 
 export function checkMeshOptions(options: MeshOptions): void {
   if (typeof options !== "object" || options === null) {
     throw invalid("A mesh's options", `an object such as { name: "shop" }`, options);
   }
-  checkKeys("A mesh's options", options, KEYS);
+  checkKeys("A mesh's options", options, MESH_OPTIONS);
   if (options.name !== undefined) checkName("A mesh's name", options.name);
   checkChoice("A mesh's strategy", options.strategy, [
     "one-for-one",

@@ -58,6 +58,10 @@ export class Runtime implements Directory {
     return this.root.runtime.graph.members.get(name)?.mailbox;
   }
 
+  pace(): Promise<void> | undefined {
+    return this.root.runtime.post.pace();
+  }
+
   /** Counts a member in (1) or out (-1). */
   count(member: Member, change: number): void {
     if (member.group || member.isInfrastructure) return;

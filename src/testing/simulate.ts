@@ -1,11 +1,22 @@
 import type { Mesh, MeshOptions, Service } from "../../mod.ts";
-import { checkCount, checkDuration, invalid } from "../actor/checks.ts";
+import { checkCount, checkDuration, checkKeys, invalid } from "../actor/checks.ts";
 import { checkFaults, type Faults } from "./faults.ts";
 import type { Recording } from "./recorder.ts";
 import { Run } from "./simulation_run.ts";
 
 /** How many of a timeline's last lines an error's message shows. */
 const SHOWN_LINES = 60;
+const KEYS = [
+  "services",
+  "seed",
+  "runs",
+  "faults",
+  "workload",
+  "check",
+  "duration",
+  "mesh",
+  "allowFailures",
+];
 
 /** One run of a simulation, as `services`, `workload` and `check` see it. */
 export interface Simulation extends Recording {
@@ -109,6 +120,8 @@ export class SimulationError extends Error {
  * ```
  */
 export async function simulate(options: SimulationOptions): Promise<SimulationResult> {
+  // A misspelled `check` would otherwise let every run pass.
+  checkKeys("A simulation's options", options ?? null, KEYS);
   const { services, seed: first = 1, runs = options.seed === undefined ? 100 : 1 } = options;
   if (!Array.isArray(services) && typeof services !== "function") {
     throw invalid("services", "an array of services, or a function that gives one", services);

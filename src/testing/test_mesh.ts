@@ -1,5 +1,7 @@
 import { Mesh, type MeshOptions, type Named, type Service, StopError } from "../../mod.ts";
+import { checkKeys, invalid } from "../actor/checks.ts";
 import { is } from "../errors/mod.ts";
+import { MESH_OPTIONS } from "../mesh/options.ts";
 import { Clock, settle } from "./clock.ts";
 import { feedDurables } from "./durables.ts";
 import { nameOf, record, type Recording } from "./recorder.ts";
@@ -60,6 +62,15 @@ export async function testMesh(
   services: readonly (Service | Mesh)[],
   options: TestMeshOptions = {},
 ): Promise<TestMesh> {
+  if (!Array.isArray(services)) {
+    throw invalid("What testMesh() gets", "an array of services", services);
+  }
+  checkKeys("A test's options", options, [
+    "setup",
+    "allowFailures",
+    "allowTimers",
+    ...MESH_OPTIONS,
+  ]);
   const { setup, allowFailures, allowTimers, log, ...rest } = options;
   const mesh = new Mesh({ name: "test", ...rest, log: quietly(log) });
   const recording = record(mesh);

@@ -137,6 +137,7 @@ Deno.test("a sender in a loop starves no timer, even if nothing makes it wait", 
       () => mesh.ref("drop-oldest").tell("n"),
       () => mesh.ref("drop-newest").tell("n"),
       () => mesh.ref("reject").tell("n").catch(() => {}),
+      () => mesh.ref("absent").ask("n").catch(() => {}),
       () => mesh.publish("no.subscriber"),
     ]
   ) {

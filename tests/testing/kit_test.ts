@@ -150,3 +150,8 @@ Deno.test("setup runs first, and the log is printed on request", async () => {
   assert.deepEqual(added, ["store"]);
   assert(lines.some((line) => line.includes("ready")));
 });
+
+Deno.test("testMesh says what is wrong with its arguments", async () => {
+  await assert.rejects(testMesh({ name: "a" }), /must be an array of services/);
+  await assert.rejects(testMesh([], { allowFailure: true }), /allowFailures, .* "allowFailure"/);
+});

@@ -90,3 +90,7 @@ Deno.test("bad options are refused by name", async () => {
     await assert.rejects(simulate({ ...shop, ...options }), expected);
   }
 });
+
+Deno.test("a misspelled option is refused, instead of checking nothing", async () => {
+  await assert.rejects(simulate({ services: [], checks() {} }), /check, .* but is "checks"/);
+});
