@@ -68,9 +68,10 @@ export function retry(options: RetryOptions = {}): Middleware {
       try {
         return await next({ ...request, meta, timeout: Math.min(left, attemptTimeout) });
       } catch (error) {
+        const isUnbegun = unbegun.delete(id);
         const isSafe = idempotent
           ? !isCallersFault(error) && !(error instanceof CircuitOpenError)
-          : unbegun.has(id) && isUndelivered(error);
+          : isUnbegun && isUndelivered(error);
         const wait = Math.min(maxDelay, delay * 2 ** Math.min(attempt - 1, 31)) *
           (1 - Math.random() / 2);
         const isOver = attempt >= attempts || signal.aborted || Date.now() + wait >= deadline;
@@ -91,7 +92,9 @@ export function retry(options: RetryOptions = {}): Middleware {
   return {
     ask,
     handle(message, call, next) {
-      if (call.meta !== undefined) unbegun.delete(call.meta[key]);
+      const id = call.meta?.[key];
+      // Earlier middleware can hold a try until it has been given up, and perhaps repeated.
+      if (id !== undefined && !unbegun.delete(id)) call.signal.throwIfAborted();
       return next(message, call);
     },
   };

@@ -114,3 +114,20 @@ Deno.test("bad options are refused", () => {
   assert.throws(() => retry({ attempts: 0 }), /at least 1/);
   assert.throws(() => retry(3), /options of retry must be an object/);
 });
+
+Deno.test("a try that was given up inside earlier middleware does not run beside its repeat", async () => {
+  using time = new FakeTime();
+  let [seen, runs] = [0, 0];
+  const slowOnce = {
+    async handle(message, call, next) {
+      if (seen++ === 0) await new Promise((resolve) => setTimeout(resolve, 70));
+      return next(message, call);
+    },
+  };
+  await using mesh = await meshWith([slowOnce, retry({ attemptTimeout: 50 })], {
+    charge: () => ++runs,
+  });
+  await through(time, mesh.api.ask("charge"));
+  await through(time, mesh.idle());
+  assert.deepEqual([seen, runs], [2, 1]);
+});
