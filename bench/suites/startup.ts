@@ -5,7 +5,7 @@ import type { Row } from "../row.ts";
 
 const CONFIG = fromFileUrl(import.meta.resolve("../../deno.json"));
 
-/** Each prints a line when it is ready. */
+/** Each prints a line when it is ready. The application lives on until Deno has cached its code. */
 const SCRIPTS = {
   empty: `console.log("ready");`,
   // What any application with probes and a clean stop needs of Deno.
@@ -21,7 +21,7 @@ const SCRIPTS = {
     const one = service({
       name: "one",
       start: () => ({ echo: (message) => message }),
-      onRuntimeReady: () => (console.log("ready"), Deno.exit()),
+      onRuntimeReady: () => (console.log("ready"), setTimeout(() => Deno.exit(), 20)),
     });
     await main({ name: "startup", services: [one] });`,
 };

@@ -21,9 +21,14 @@ export async function initialise(app: App, lifetime: Lifetime, timeout: number):
     };
     const work = (async () => await init(app, signal))().catch(fail);
     if (await within(timeout, work, lifetime.stopping)) continue;
-    // Closers should not run beside an initialiser that is about to give up.
-    if (lifetime.stopping.aborted) await within(Math.min(timeout, 1000), work, lifetime.hurried);
-    else fail(new Error(`It did not finish within the START_TIMEOUT of ${timeout} ms`));
+    // At a stop, closers should not run beside an initialiser that is about to give up.
+    if (!lifetime.stopping.aborted) {
+      fail(new Error(`It did not finish within the START_TIMEOUT of ${timeout} ms`));
+    } else if (!await within(Math.min(timeout, 1000), work, lifetime.hurried)) {
+      app.log.warn("stopping before an initialiser has finished", {
+        initialiser: nameOf(init, index),
+      });
+    }
     late.abort();
   }
   registry.phase = "running";

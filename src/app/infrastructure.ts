@@ -1,11 +1,17 @@
 /** What `main()` adds to an application's own services. Each part is loaded only if it is on. */
 import type { Service } from "../../mod.ts";
+import { DEFAULT_ADDRESS } from "../admin/options.ts";
 import type { Telemetry } from "../telemetry/mod.ts";
 import type { App } from "./app.ts";
-import { DEFAULT_ADMIN } from "./config/settings.ts";
 import { isGranted } from "./config/sources.ts";
 import type { AppOptions } from "./options.ts";
 import type { Plan } from "./plan.ts";
+
+/** Keeps a name for a service that `main()` is about to add. */
+function reserve({ mesh }: App, name: string): void {
+  if (mesh.service(name) === undefined) return;
+  throw new TypeError(`main() adds a service named "${name}" of its own: rename yours`);
+}
 
 export async function startTelemetry(
   { mesh, name, build }: App,
@@ -14,22 +20,24 @@ export async function startTelemetry(
 ): Promise<Telemetry | undefined> {
   if (options.telemetry === false) return;
   const { telemetry } = await import("../telemetry/mod.ts");
-  return await telemetry(mesh, { env, ...options.telemetry, name, build, fields: options.fields });
+  return await telemetry(mesh, { ...options.telemetry, env, name, build, fields: options.fields });
 }
 
 /** Adds the admin server, or without one, just the health checks. */
 export async function addAdmin(app: App, plan: Plan, telemetry?: Telemetry): Promise<void> {
   const { mesh, name, build, log, platform } = app;
   const { ADMIN_ADDR: address, ADMIN_TOKEN: token } = plan.settings;
-  const isBarred = address === undefined && !isGranted({ name: "net", host: DEFAULT_ADMIN });
-  if (isBarred) log.info(`no admin server: it needs --allow-net=${DEFAULT_ADMIN}`);
+  const isBarred = address === undefined && !isGranted({ name: "net", host: DEFAULT_ADDRESS });
+  if (isBarred) log.info(`no admin server: it needs --allow-net=${DEFAULT_ADDRESS}`);
   else if (address === undefined && platform === "kubernetes") {
     log.warn("Kubernetes can't reach the probes on loopback: set ADMIN_ADDR=0.0.0.0:2223");
   }
   const { admin, healthChecks } = await import("../admin/mod.ts");
-  if (isBarred || address === "off") return await mesh.add(healthChecks());
   const metrics = telemetry && (() => telemetry.prometheus());
-  await mesh.add(admin({ address, token, name, build, metrics }));
+  const isOff = isBarred || address === "off";
+  const added = isOff ? healthChecks() : admin({ address, token, name, build, metrics });
+  reserve(app, added.name);
+  await mesh.add(added);
 }
 
 /** Joins the cluster, or else opens the queue file if a subscription is durable. */
@@ -42,6 +50,7 @@ export async function addTransport(app: App, options: AppOptions, plan: Plan): P
   if (settings.NATS_URL) {
     const remote = [...selection.missing.values()]
       .map(({ need }) => catalog.get(need.name)?.definition ?? need as Service);
+    for (const own of ["cluster", "durable"]) reserve(app, own);
     const { cluster } = await import("../placement/nats/mod.ts");
     const chosen = { ...options.durable, ...options.cluster };
     await cluster(mesh, { ...chosen, url: settings.NATS_URL, app: name, env, remote, known });
@@ -51,6 +60,7 @@ export async function addTransport(app: App, options: AppOptions, plan: Plan): P
   const { durableDb = `${name.replace(/[^\p{L}\d._-]/gu, "_")}.queue.db` } = options;
   const path = settings.DURABLE_DB ??
     (typeof durableDb === "string" ? durableDb : durableDb(plan.variable));
+  reserve(app, "durable");
   const { durable } = await import("../placement/durable/mod.ts");
   await durable(mesh, { ...options.durable, path, known });
 }

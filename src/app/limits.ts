@@ -1,4 +1,5 @@
 /** The CPU and memory limits of this process, from cgroups v1 and v2. */
+import type { App } from "./app.ts";
 
 /** The CPU and memory that a process may use. */
 export interface Limits {
@@ -74,4 +75,13 @@ export function heapExcess(memory: number, heapLimit: number): Record<string, un
     memoryLimitMiB: Math.round(memory / MIB),
     fix: `run Deno with --v8-flags=--max-heap-size=${Math.floor(memory * 0.75 / MIB)}`,
   };
+}
+
+/** Logs the limits, and warns of a heap that may outgrow them. */
+export async function reportLimits({ log, limits, platform }: App): Promise<void> {
+  log.debug("limits", { platform, ...limits });
+  if (limits.memory === undefined) return;
+  const { getHeapStatistics } = await import("node:v8");
+  const excess = heapExcess(limits.memory, getHeapStatistics().heap_size_limit);
+  if (excess) log.warn("V8's heap limit exceeds the container's memory limit", excess);
 }

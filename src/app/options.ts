@@ -34,7 +34,7 @@ export interface AppOptions extends Omit<MeshOptions, "config" | "optional" | "s
   /** Goes around every call and handler, the first outermost. */
   middleware?: readonly Middleware[];
   /** Tracing and metrics, or `false` for none. */
-  telemetry?: TelemetryOptions | false;
+  telemetry?: Omit<TelemetryOptions, "name" | "build" | "fields" | "env"> | false;
   /** The admin server's address, or `false` for none. Default: "127.0.0.1:2223". */
   admin?: string | false;
   /**
@@ -110,6 +110,10 @@ export function checkOptions(options: AppOptions): void {
       throw invalid("A signal in onSignal", `one of ${STOP_SIGNALS.join(", ")}`, signal);
     }
     if (typeof handler !== "function") throw invalid(`onSignal.${signal}`, "a function", handler);
+  }
+  for (const one of options.middleware ?? []) {
+    if (typeOf(one) === "object") continue;
+    throw invalid("Each of middleware", "an object, such as the result of retry()", one);
   }
   for (const pair of options.values ?? []) {
     if (pair?.key === undefined) throw invalid("Each of values", "made by key.of(value)", pair);

@@ -1,5 +1,6 @@
 /** Everything that is decided before anything starts. */
 import type { Service } from "../../mod.ts";
+import { variableProblems } from "../telemetry/routing.ts";
 import type { App } from "./app.ts";
 import { type Catalog, enabled, expand, select, type Selection, unmetNeeds } from "./catalog.ts";
 import type { Invocation } from "./cli/arguments.ts";
@@ -46,13 +47,10 @@ async function loadSources(
   const file = named ?? options.configFile ?? "config.yaml";
   if (file === false) return sources;
   await sources.loadYaml(file, named !== undefined, () => {
-    const keys = SETTINGS.map((
-      { path, variable },
-    ): [readonly string[], string] => [path, variable]);
+    const own = [...SETTINGS.map(({ variable }) => variable), "TracingEndpoint"];
+    const keys = own.map((variable): [readonly string[], string] => [[variable], variable]);
     for (const [service, { fields }] of layouts) {
-      for (const { path, variable } of fields) {
-        keys.push([[variable], variable], [[service, ...path], variable]);
-      }
+      for (const { path, variable } of fields) keys.push([[service, ...path], variable]);
     }
     return keys;
   });
@@ -93,6 +91,9 @@ export async function makePlan(
     await filling.settle();
     fillings.set(name, filling);
     problems.push(...filling.problems);
+  }
+  if (options.telemetry !== false) {
+    problems.push(...await variableProblems({ ...options.telemetry, env }));
   }
   const hidden = isGranted({ name: "env" }) ? [] : [...fillings.keys()]
     .flatMap((name) => layouts.get(name)!.fields.map(({ variable }) => variable))

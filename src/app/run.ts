@@ -1,71 +1,17 @@
 /** An application's life, from its log to its exit code. */
-import { Mesh, type Service } from "../../mod.ts";
+import type { Service } from "../../mod.ts";
 import { within } from "../actor/timing.ts";
 import type { Telemetry } from "../telemetry/mod.ts";
-import { type App, registry } from "./app.ts";
+import { registry } from "./app.ts";
 import { prune } from "./catalog.ts";
 import type { Invocation } from "./cli/arguments.ts";
 import { close, initialise } from "./hooks.ts";
 import { addAdmin, addTransport, startTelemetry } from "./infrastructure.ts";
-import type { Key } from "./key.ts";
 import { Lifetime } from "./lifetime.ts";
-import { heapExcess, poolSize, readLimits } from "./limits.ts";
-import { type AppOptions, STOP_SIGNALS } from "./options.ts";
+import { reportLimits } from "./limits.ts";
+import { makeApp } from "./make_app.ts";
+import type { AppOptions } from "./options.ts";
 import type { Plan } from "./plan.ts";
-import { TaskPool } from "./pool.ts";
-
-/** How long the last spans and metrics may take to leave, in ms. */
-const FLUSH_TIMEOUT = 5000;
-
-function makeApp(options: AppOptions, plan: Plan, isCommand: boolean): App {
-  const { name, build = "dev", strategy, restart, log } = options;
-  const { settings, platform, env, config } = plan;
-  const place = platform === "kubernetes" && env.HOSTNAME ? { pod: env.HOSTNAME } : {};
-  const mesh = new Mesh({
-    name,
-    strategy,
-    restart,
-    config,
-    signals: STOP_SIGNALS,
-    startTimeout: settings.START_TIMEOUT,
-    stopTimeout: settings.STOP_TIMEOUT,
-    shutdownTimeout: settings.SHUTDOWN_TIMEOUT,
-    drainDelay: isCommand ? 0 : settings.DRAIN_DELAY,
-    log: {
-      ...log,
-      level: settings.LOG_LEVEL,
-      format: settings.LOG_FORMAT,
-      caller: settings.LOG_CALLER,
-      fields: { app: name, build, ...place, ...options.fields, ...log?.fields },
-    },
-  });
-  const limits = readLimits();
-  const values = new Map(options.values?.map(({ key, value }) => [key, value]));
-  return {
-    name,
-    build,
-    platform,
-    limits,
-    pool: options.pool ?? new TaskPool({ size: poolSize(limits) }),
-    mesh,
-    log: mesh.log,
-    has: (key) => values.has(key),
-    set: (key, value) => void values.set(key, value),
-    get<T>(key: Key<T>): T {
-      if (values.has(key)) return values.get(key) as T;
-      throw new Error(`There is no value under "${key.name}": add it to the values of main()`);
-    },
-  };
-}
-
-async function warn({ log, limits, platform }: App, plan: Plan): Promise<void> {
-  log.debug("limits", { platform, ...limits });
-  for (const warning of plan.warnings) log.warn(warning);
-  if (limits.memory === undefined) return;
-  const { getHeapStatistics } = await import("node:v8");
-  const excess = heapExcess(limits.memory, getHeapStatistics().heap_size_limit);
-  if (excess) log.warn("V8's heap limit exceeds the container's memory limit", excess);
-}
 
 /** Takes a service's place, with its needs and its config, to run one of its commands. */
 function commandRunner(invocation: Invocation & { action: "command" }, done: () => void): Service {
@@ -93,7 +39,7 @@ export async function run(options: AppOptions, plan: Plan, call: Invocation): Pr
   let telemetry: Telemetry | undefined;
   let isComplete = !isCommand;
   try {
-    await warn(app, plan);
+    for (const warning of plan.warnings) app.log.warn(warning);
     telemetry = await startTelemetry(app, options, plan);
     for (const middleware of options.middleware ?? []) mesh.use(middleware);
     await mesh.add(...await prune(options.services, plan.selection));
@@ -104,7 +50,8 @@ export async function run(options: AppOptions, plan: Plan, call: Invocation): Pr
     if (!lifetime.hasFailed) {
       const running = mesh.run({ signal: lifetime.stopping });
       lifetime.listenLast();
-      await running;
+      // Reading cgroups and loading node:v8 can wait for the first moment that the start leaves free.
+      await Promise.all([running, within(0).then(() => reportLimits(app))]);
     }
   } catch (error) {
     lifetime.fail("exiting after a failure", { error });
@@ -113,9 +60,9 @@ export async function run(options: AppOptions, plan: Plan, call: Invocation): Pr
   await close(app, lifetime, plan.settings.CLOSE_TIMEOUT);
   const flushed = Promise.resolve(telemetry?.[Symbol.asyncDispose]())
     .catch((error) => app.log.warn("telemetry was not flushed", { error }));
-  // After a second signal, a flush with nothing to wait for still gets to finish.
-  if (!await within(FLUSH_TIMEOUT, flushed, lifetime.hurried) && !await within(0, flushed)) {
+  // The flush has its own time-out. After a second signal, one with nothing to wait for still ends.
+  if (!await within(Infinity, flushed, lifetime.hurried) && !await within(0, flushed)) {
     app.log.warn("telemetry was not flushed in time");
   }
-  return lifetime.hasFailed ? 1 : 0;
+  return lifetime.hasFailed ? 1 : Deno.exitCode;
 }

@@ -14,6 +14,6 @@
  *
  * @module
  */
-export type { TelemetryOptions, TelemetrySetup } from "./options.ts";
+export type { TelemetryOptions } from "./options.ts";
 export { meter } from "./registry.ts";
 export { type Telemetry, telemetry } from "./telemetry.ts";

@@ -19,10 +19,6 @@ export interface TelemetryOptions {
   meterProvider?: MeterProvider;
   /** The longest that a flush, or the disposal, waits for a collector, in ms. Default: 2 s. */
   flushTimeout?: number;
-}
-
-/** Who is reporting, beside the {@linkcode TelemetryOptions}. */
-export interface TelemetrySetup extends TelemetryOptions {
   /** The application's name. Default: the mesh's. */
   name?: string;
   /** Its version, image tag or commit. */
@@ -36,7 +32,7 @@ export interface TelemetrySetup extends TelemetryOptions {
 /** Gives a variable's trimmed value, or nothing if it is unset or empty. */
 export type Env = (name: string) => string | undefined;
 
-export function readerOf(env: TelemetrySetup["env"]): Env {
+export function readerOf(env: TelemetryOptions["env"]): Env {
   if (env) return (name) => env[name]?.trim() || undefined;
   return (variable) => {
     if (Deno.permissions.querySync({ name: "env", variable }).state !== "granted") return undefined;
@@ -44,10 +40,34 @@ export function readerOf(env: TelemetrySetup["env"]): Env {
   };
 }
 
-export function checkSetup(setup: TelemetrySetup): void {
-  const check = (key: keyof TelemetrySetup, required: string, test: (value: never) => boolean) => {
-    if (setup[key] === undefined || (setup[key] !== null && test(setup[key] as never))) return;
-    throw invalid(`The telemetry option ${key}`, required, setup[key]);
+const OPTIONS: readonly (keyof TelemetryOptions)[] = [
+  "name",
+  "build",
+  "fields",
+  "env",
+  "metrics",
+  "tracing",
+  "exporter",
+  "sampleRate",
+  "tracerProvider",
+  "meterProvider",
+  "flushTimeout",
+];
+
+export function checkOptions(options: TelemetryOptions): void {
+  if (typeof options !== "object" || options === null) {
+    throw invalid("The options of telemetry", "an object", options);
+  }
+  for (const key of Object.keys(options)) checkChoice("An option of telemetry", key, OPTIONS);
+  const check = (
+    key: keyof TelemetryOptions,
+    required: string,
+    test: (value: never) => boolean,
+  ) => {
+    if (options[key] === undefined || (options[key] !== null && test(options[key] as never))) {
+      return;
+    }
+    throw invalid(`The telemetry option ${key}`, required, options[key]);
   };
   for (const key of ["name", "build"] as const) check(key, "text", (v) => typeof v === "string");
   for (const key of ["fields", "env"] as const) {
@@ -59,10 +79,10 @@ export function checkSetup(setup: TelemetrySetup): void {
   check("sampleRate", "a number from 0 to 1", (v) => typeof v === "number" && v >= 0 && v <= 1);
   check("tracerProvider", "a TracerProvider", (v: TracerProvider) => !!v.getTracer);
   check("meterProvider", "a MeterProvider", (v: MeterProvider) => !!v.getMeter);
-  checkChoice("The telemetry option exporter", setup.exporter, ["otlp", "console", "none"]);
-  checkDuration("The telemetry option flushTimeout", setup.flushTimeout);
+  checkChoice("The telemetry option exporter", options.exporter, ["otlp", "console", "none"]);
+  checkDuration("The telemetry option flushTimeout", options.flushTimeout);
   for (const key of ["sampleRate", "exporter"] as const) {
-    if (setup.tracerProvider === undefined || setup[key] === undefined) continue;
+    if (options.tracerProvider === undefined || options[key] === undefined) continue;
     throw new TypeError(
       `The telemetry options tracerProvider and ${key} can't be used together: a provider ` +
         `samples and exports its own spans. Remove ${key}, and configure the provider instead`,
@@ -71,24 +91,10 @@ export function checkSetup(setup: TelemetrySetup): void {
 }
 
 /** Fields as attributes: secrets are masked, and whatever is nested becomes JSON. */
-export function toAttributes(fields: TelemetrySetup["fields"]): Attributes {
+export function toAttributes(fields: TelemetryOptions["fields"]): Attributes {
   const given = Object.entries(fields ?? {}).filter(([, value]) => (value ?? null) !== null);
   const plain = Object.entries(toPlain(Object.fromEntries(given)) as object);
   return Object.fromEntries(
     plain.map(([key, value]) => [key, typeof value === "object" ? JSON.stringify(value) : value]),
   );
-}
-
-/** The exporters that the environment asks for. An endpoint alone asks for OTLP. */
-export function exportersOf(env: Env, signal: "TRACES" | "METRICS", option?: string): string[] {
-  const variable = `OTEL_${signal}_EXPORTER`;
-  const named = (option ?? env(variable))?.toLowerCase().split(",").map((name) => name.trim());
-  if (named === undefined) {
-    const endpoint = env(`OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`) ??
-      env("OTEL_EXPORTER_OTLP_ENDPOINT") ?? (signal === "TRACES" && env("TracingEndpoint"));
-    return endpoint ? ["otlp"] : [];
-  }
-  const choices = ["otlp", "console", "none", ...signal === "METRICS" ? ["prometheus"] : []];
-  for (const name of named) checkChoice(variable, name, choices);
-  return ["otlp", "console"].filter((name) => named.includes(name));
 }

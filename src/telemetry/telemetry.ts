@@ -5,14 +5,14 @@ import type { Reading } from "./collect.ts";
 import { claim, foreign } from "./globals.ts";
 import { measure } from "./mesh_metrics.ts";
 import {
-  checkSetup,
+  checkOptions,
   type Env,
-  exportersOf,
   readerOf,
-  type TelemetrySetup,
+  type TelemetryOptions,
   toAttributes,
 } from "./options.ts";
 import { shared } from "./registry.ts";
+import { exportersOf, isOn, providersOf } from "./routing.ts";
 
 /** The telemetry of one mesh. */
 export interface Telemetry extends AsyncDisposable {
@@ -27,7 +27,7 @@ export interface Telemetry extends AsyncDisposable {
 /** What the parts of one {@linkcode Telemetry} share. */
 export interface Installation {
   readonly mesh: Mesh;
-  readonly setup: TelemetrySetup;
+  readonly options: TelemetryOptions;
   readonly env: Env;
   /** The attributes of every span and metric. */
   readonly common: Attributes;
@@ -46,9 +46,9 @@ export interface Installation {
  * Gives a mesh metrics, and traces if they have somewhere to go. It rejects with a `TypeError` if an
  * option or a variable is not valid. Without an exporter it loads no package and needs no permission.
  */
-export async function telemetry(mesh: Mesh, setup: TelemetrySetup = {}): Promise<Telemetry> {
-  checkSetup(setup);
-  const { name = mesh.name, build, fields, flushTimeout = 2000 } = setup;
+export async function telemetry(mesh: Mesh, options: TelemetryOptions = {}): Promise<Telemetry> {
+  checkOptions(options);
+  const { name = mesh.name, build, fields, flushTimeout = 2000 } = options;
   using pending = new DisposableStack();
   const undo = pending.use(new DisposableStack());
   const refused = () =>
@@ -58,16 +58,15 @@ export async function telemetry(mesh: Mesh, setup: TelemetrySetup = {}): Promise
     );
   const site: Installation = {
     mesh,
-    setup,
-    env: readerOf(setup.env),
+    options,
+    env: readerOf(options.env),
     common: { ...toAttributes(fields), app: name || mesh.name, ...build ? { build } : {} },
     undo,
     flushers: [],
     claim: (slot, provider) => undo.defer(claim(slot, provider, refused)),
   };
-  const isOn = site.env("OTEL_SDK_DISABLED")?.toLowerCase() !== "true";
-  if (setup.tracing ?? isOn) await startTracing(site);
-  const read = (setup.metrics ?? isOn) ? await startMetrics(site) : undefined;
+  if (isOn(options, site.env, "TRACES")) await startTracing(site);
+  const read = isOn(options, site.env, "METRICS") ? await startMetrics(site) : undefined;
   pending.move();
 
   const flush = async () => {
@@ -89,18 +88,18 @@ export async function telemetry(mesh: Mesh, setup: TelemetrySetup = {}): Promise
 }
 
 async function startTracing(site: Installation): Promise<void> {
-  const { mesh, setup, env } = site;
-  let provider = setup.tracerProvider ?? (setup.exporter ? undefined : foreign("trace"));
+  const { mesh, options, env } = site;
+  let provider = providersOf(options).TRACES;
   if (provider !== undefined) {
     flushToo(site, provider);
-    if (setup.sampleRate !== undefined) {
+    if (options.sampleRate !== undefined) {
       mesh.log.warn(
         "sampleRate is ignored: OTEL_DENO or a registered tracer provider makes the spans; " +
           "set OTEL_TRACES_SAMPLER and OTEL_TRACES_SAMPLER_ARG instead",
       );
     }
   } else {
-    const exporters = exportersOf(env, "TRACES", setup.exporter);
+    const exporters = exportersOf(options, env, "TRACES");
     if (exporters.length === 0) return;
     provider = (await import("./export/spans.ts")).exportSpans(site, exporters);
   }
@@ -108,19 +107,19 @@ async function startTracing(site: Installation): Promise<void> {
 }
 
 async function startMetrics(site: Installation): Promise<() => Promise<Reading[]>> {
-  const { mesh, setup, env, common, undo } = site;
+  const { mesh, options, env, common, undo } = site;
   const registries = [measure(mesh, undo), shared];
   const read = async () => (await import("./collect.ts")).collect(registries, mesh.log);
   const registered = foreign("metrics");
   // Deno's provider can't be read back, so the API's measurements reach it by way of ours.
   if (!registered || registered === Deno.telemetry.meterProvider) site.claim("metrics", shared);
-  const provider = setup.meterProvider ?? registered;
+  const provider = providersOf(options).METRICS;
   if (provider !== undefined) {
     const { mirror } = await import("./mirror.ts");
     for (const registry of registries) mirror(registry, provider, common, undo);
     flushToo(site, provider);
   } else {
-    const exporters = exportersOf(env, "METRICS");
+    const exporters = exportersOf(options, env, "METRICS");
     if (exporters.length > 0) {
       (await import("./export/metrics.ts")).exportMetrics(site, exporters, read);
     }

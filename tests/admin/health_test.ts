@@ -6,7 +6,7 @@ import { client, echo, startApp } from "./fixture.ts";
 
 /** A service each of whose checks waits for its verdict from the test. */
 function patient(healthCheck, more) {
-  const checks = new Channel(100);
+  const checks = new Channel({ capacity: 100 });
   const definition = service({
     name: "patient",
     start: () => ({ ping() {} }),

@@ -258,3 +258,34 @@ Deno.test("options that are not valid are refused by name, before anything is do
   assert.throws(currentApp, /no application yet/);
   assert.equal(called(), false);
 });
+
+Deno.test("a clean end keeps the exit code that a command has set", async () => {
+  const source = `
+    const job = service({ name: "job", commands: { check: { run: () => void (Deno.exitCode = 3) } } });
+    await main({ name: "demo", services: [job] });
+  `;
+  assert.equal((await finish(source, { args: ["job", "check"] })).code, 3);
+});
+
+Deno.test("a name that main() needs, a misspelt telemetry option and a bare function are refused", async () => {
+  const refusals = {
+    'services: [service({ name: "admin" })]': /of its own: rename yours/,
+    "services: [idle], telemetry: { samplerate: 0.1 }": /An option of telemetry .*samplerate/,
+    "services: [idle], middleware: [() => ({})]": /Each of middleware must be an object/,
+  };
+  for (const [options, expected] of Object.entries(refusals)) {
+    const env = { ADMIN_ADDR: "127.0.0.1:0" };
+    const { code, stderr } = await finish(`await main({ name: "demo", ${options} });`, { env });
+    assert.equal(code, 1);
+    assert.match(stderr, expected);
+  }
+});
+
+Deno.test("a stop names the initialiser that it leaves unfinished", async () => {
+  const { code, log } = await finish(`
+    registerInit(function connect() { Deno.kill(Deno.pid, "SIGTERM"); return never(); });
+    await main({ name: "demo", services: [idle] });
+  `);
+  assert.equal(code, 0);
+  assert.equal(log("stopping before an initialiser has finished").initialiser, "connect");
+});

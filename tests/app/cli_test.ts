@@ -26,7 +26,7 @@ Deno.test("--version and --help need no configuration, and start nothing", async
   assert.equal(code, 0);
   assert.match(stdout, /^Usage: demo .*\n\nA demonstration\./);
   assert.match(stdout, /^ {2}users count +Count the users$/m);
-  assert.match(stdout, /^ {2}USERS_LIMIT +users: The most users$/m);
+  assert.match(stdout, /^ {2}USERS_LIMIT +users: The most users \(default: 10\)$/m);
   assert.match(stdout, /^ {2}SERVICES_ENABLED /m);
   for (const args of [["users", "count", "--help"], ["help", "users"]]) {
     const { stdout } = await cli(...args);
@@ -113,7 +113,7 @@ Deno.test("a command line that makes no sense exits 2, saying why", async () => 
     const [line, message] of [
       ["serve", /Unknown command or service "serve"/],
       ["run --fast", /Unknown option "--fast"/],
-      ["graph --json", /must be text or mermaid/],
+      ["graph --json", /graph has no option --json/],
       ["--config", /--config needs a value/],
       ["users", /needs a command. Choose from count, break, wait/],
       ["users constructor", /has no command "constructor"/],

@@ -188,3 +188,71 @@ Deno.test("a need that main() was not given, and a name used twice, end the star
   assert.match(twice.log("cannot start").error.message, /Two services are named "idle"/);
   assert.deepEqual([lone.code, twice.code], [1, 1]);
 });
+
+Deno.test("the admin's and telemetry's variables are checked with the rest", async () => {
+  const env = {
+    ADMIN_TOKEN: "hünter2",
+    OTEL_METRICS_EXPORTER: "statsd",
+    OTEL_EXPORTER_OTLP_PROTOCOL: "grpc",
+    OTEL_TRACES_SAMPLER: "some",
+    OTEL_BSP_SCHEDULE_DELAY: "0",
+    MAIL_OUT_PORT: "1e999",
+  };
+  const files = { "config.yaml": "tracingEndpoint: 127.0.0.1:1" };
+  const { code, stderr } = await finish(APP, { env: { ...MAIL, ...env }, files, args: ["config"] });
+  assert.equal(code, 1);
+  assert.deepEqual(stderr.match(/(?<=^ {2}- )\w+/gm).sort(), Object.keys(env).sort());
+  assert.doesNotMatch(stderr, /nter2/);
+
+  const off = { ...MAIL, OTEL_SDK_DISABLED: "true", OTEL_METRICS_EXPORTER: "statsd" };
+  assert.equal((await finish(APP, { env: off })).code, 0);
+});
+
+Deno.test("secrets inside a value that the schema refuses are masked too", async () => {
+  const source = `
+    const numbers = () => v.record(v.string(), v.number());
+    const config = v.object({ A: numbers(), B: numbers(), C: v.pipe(v.string(), v.email()), D: v.string() });
+    await main({ name: "demo", services: [service({ name: "job", config })] });
+  `;
+  const env = {
+    A: '{"token":"hunter2","size":"big"}',
+    B: '{"password": "hunter2 hunter2"',
+    C: "postgres://me:hunter2/hunter2@db/shop",
+    D: "http://cdn:8080/logo@2x.png",
+  };
+  const { code, stdout, stderr } = await finish(source, { env, args: ["config"] });
+  assert.equal(code, 1);
+  assert.doesNotMatch(stdout + stderr, /hunter2/);
+  assert.match(stderr, /A\[size\]: .*Expected number but received "big"/);
+  assert.match(stderr, /B must be JSON such as/);
+  assert.ok(stdout.includes("postgres://me:[redacted]@db/shop") && stdout.includes(env.D));
+});
+
+Deno.test("defaults show in the help, and beside a field that is wrong", async () => {
+  const help = await finish(APP, { args: ["--help"] });
+  assert.match(help.stdout, /MAIL_OUT_TIMEOUT +mail-out \(default: 1s\)\n/);
+  const { stdout } = await finish(APP, { args: ["config"], env: { MAIL_OUT_PORT: "70000" } });
+  assert.match(stdout, /MAIL_OUT_POOL_MAX_SIZE +1 +default/);
+});
+
+Deno.test("an unknown key at the top of the YAML file gets the services' names, not their variables", async () => {
+  const files = { "config.yaml": "male: 1\nMAIL_OUT_HOST: flat" };
+  const { stderr } = await finish(APP, { files, env: MAIL });
+  assert.match(stderr, /a problem:\n.*male is not a setting; .*TracingEndpoint, mail-out, db\n/);
+});
+
+Deno.test("text that is not JSON is not taken for a record", async () => {
+  const source = `
+    const config = v.object({ HEADERS: v.record(v.string(), v.string()) });
+    await main({ name: "demo", services: [service({ name: "job", config, run: (ctx) => say(ctx.config) })] });
+  `;
+  const wrong = await finish(source, { env: { HEADERS: "a=b,c=d" } });
+  assert.match(wrong.stderr, /HEADERS must be JSON such as .*, but is "a=b,c=d"/);
+  const right = await finish(source, { env: { HEADERS: '{"a":"b"}' } });
+  assert.deepEqual(right.lines, ['{"HEADERS":{"a":"b"}}']);
+});
+
+Deno.test("a YAML section may have all its keys commented out", async () => {
+  const files = { "config.yaml": "log:\n  # level: debug\nmail-out:\n  pool:\n" };
+  assert.equal((await finish(APP, { files, env: MAIL })).code, 0);
+});

@@ -16,9 +16,9 @@ export type Invocation =
 /** The built-in commands, and the formats of each. */
 const FORMATS: Record<string, readonly string[]> = {
   run: [],
-  services: ["text", "json"],
-  graph: ["text", "mermaid"],
-  config: ["text", "json"],
+  services: ["json"],
+  graph: ["mermaid"],
+  config: ["json"],
 };
 
 function commandOf(part: Part, [name, ...args]: string[], flags: Flags): Invocation {
@@ -45,7 +45,7 @@ export function parseArguments(given: readonly string[], catalog: Catalog): Invo
   let action: string | undefined;
   while (args.length > 0) {
     const word = args.shift()!;
-    const [, flag, attached] = word.match(/^--(config|env-file|format)(?:=(.*))?$/s) ?? [];
+    const [, flag, attached] = word.match(/^--(config|env-file)(?:=(.*))?$/s) ?? [];
     const part = action === undefined ? catalog.get(word) : undefined;
     const isBuiltIn = action === undefined && (Object.hasOwn(FORMATS, word) || word === "help");
     if (word === "--") continue;
@@ -66,14 +66,9 @@ export function parseArguments(given: readonly string[], catalog: Catalog): Invo
     }
   }
   action ??= "run";
-  flags.format = flags.format?.toLowerCase();
   if (flags.format !== undefined && !FORMATS[action].includes(flags.format)) {
-    const formats = FORMATS[action].join(" or ");
-    throw new UsageError(
-      formats
-        ? `The format of ${action} must be ${formats}, but is "${flags.format}"`
-        : "run has no formats; for the log's, set LOG_FORMAT",
-    );
+    const hint = action === "run" ? "; for the log's format, set LOG_FORMAT" : "";
+    throw new UsageError(`${action} has no option --${flags.format}${hint}`);
   }
   return { action: action as "run", flags };
 }

@@ -1,5 +1,6 @@
 import type { Catalog, Part } from "../catalog.ts";
 import { type Field, layoutOf } from "../config/fields.ts";
+import { showValue } from "../config/report.ts";
 import { SETTINGS } from "../config/settings.ts";
 import type { AppOptions } from "../options.ts";
 import { table } from "./table.ts";
@@ -24,7 +25,15 @@ function commandsOf({ name, definition }: Part): string[][] {
 }
 
 function variablesOf({ name, definition: { config } }: Part): string[][] {
-  const describe = ({ description }: Field) => description ? `${name}: ${description}` : name;
+  const describe = (field: Field) => {
+    const fallback = showValue(field, field.fallback?.());
+    return [
+      name,
+      field.description && `: ${field.description}`,
+      fallback && ` (default: ${fallback})`,
+    ]
+      .join("");
+  };
   return (config ? layoutOf(name, config).fields : []).map((one) => [one.variable, describe(one)]);
 }
 

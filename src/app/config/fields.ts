@@ -14,6 +14,8 @@ export interface Field {
   readonly isList: boolean;
   readonly isSecret: boolean;
   readonly description?: string;
+  /** Its default, as far as its own schema can tell. */
+  fallback?(): unknown;
 }
 
 export interface Layout {
@@ -34,6 +36,9 @@ const KINDS: Record<string, Kind> = {
   bigint: "bigint",
   boolean: "boolean",
   date: "date",
+  object: "object",
+  loose_object: "object",
+  record: "object",
 };
 const OPTIONAL = ["optional", "exact_optional", "nullish", "default", "prefault"];
 
@@ -84,6 +89,18 @@ function kindOf(layers: Node[]): Kind {
   // What follows a transformation describes its result, not the input.
   const input = layers.find((layer) => !layer.wrapped && !layer._zod?.def.innerType);
   return Object.hasOwn(KINDS, input?.type) ? KINDS[input.type] : "unknown";
+}
+
+function defaultOf(node: Node): unknown {
+  if (node["~standard"] === undefined) return node.default;
+  try {
+    const result = node["~standard"].validate(undefined);
+    // An asynchronous schema's default goes unshown.
+    Promise.resolve(result).catch(() => {});
+    return result.issues ? undefined : result.value;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The keys that a schema looks for, seen by giving it an object that takes notes. */
@@ -149,6 +166,7 @@ export function layoutOf(service: string, schema: Schema): Layout {
       isSecret: isSecret || twin?.isSecret || soundsSecret(variable) ||
         !!items?.some((layer: Node) => secrets.has(layer)),
       description: layers.map((one) => one.description).find((text) => typeof text === "string"),
+      fallback: () => defaultOf(node),
     });
   }
 

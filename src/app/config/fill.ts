@@ -1,7 +1,7 @@
 /** Fills one service's schema from the sources. */
 import type { Schema, SchemaIssue, SchemaResult } from "../../../mod.ts";
 import { isThenable } from "../../actor/timing.ts";
-import { type Field, type Layout, variableOf } from "./fields.ts";
+import { type Field, type Layout, soundsSecret, variableOf } from "./fields.ts";
 import { type Entry, hide, malformed, origin } from "./report.ts";
 import type { Given, Sources } from "./sources.ts";
 import { itemReadings, listReadings, readings } from "./values.ts";
@@ -20,7 +20,7 @@ interface Choice {
 function valuesOf({ text, tree }: Given, { kind, isList }: Field): unknown[] {
   if (tree === undefined) {
     if (isList) return listReadings(text, kind);
-    const lists = kind === "unknown" ? listReadings(text, kind) : [];
+    const lists = kind === "unknown" && !/^\s*\{/.test(text) ? listReadings(text, kind) : [];
     return [...readings(text, kind), ...lists];
   }
   const { value, written = value } = tree;
@@ -29,11 +29,10 @@ function valuesOf({ text, tree }: Given, { kind, isList }: Field): unknown[] {
 }
 
 /** The reading to try now; when all have failed, the one whose error will say the most. */
-function current({ values, refused, field }: Choice): unknown {
+function current({ values, refused, field, given }: Choice): unknown {
   if (refused < values.length) return values[refused];
-  return field.kind === "unknown" && /^(number|boolean)$/.test(typeof values[1])
-    ? values[1]
-    : values[0];
+  const isTyped = /^(number|boolean)$/.test(typeof values[1]) || /^\s*[[{]/.test(given.text ?? "");
+  return values[field.kind === "unknown" && isTyped ? 1 : 0] ?? values[0];
 }
 
 function pathOf({ path = [] }: SchemaIssue): string[] {
@@ -134,7 +133,8 @@ export class Filling {
     }
     const inside = path.length > field.path.length ? `[${path.slice(field.path.length)}]` : "";
     // A library may quote a secret in a form that we would not know again.
-    const reason = field.isSecret ? text.replace(/,? (but )?(received|was|got) .*/is, "") : text;
+    const isSecret = field.isSecret || path.slice(field.path.length).some(soundsSecret);
+    const reason = isSecret ? text.replace(/,? (but )?(received|was|got) .*/is, "") : text;
     return `${variable}${inside}${origin(given)}: ${reason}`;
   }
 
@@ -148,7 +148,7 @@ export class Filling {
       field,
       owner: this.#service,
       source: this.#choices.find((choice) => choice.field === field)?.given.source,
-      value: at(output, field.path) ?? at(input, field.path),
+      value: at(output, field.path) ?? at(input, field.path) ?? field.fallback?.(),
     }));
   }
 }

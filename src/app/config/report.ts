@@ -1,12 +1,16 @@
 /** Settings in words, with secrets masked. */
 import { toPlain } from "../../log/mod.ts";
-import type { Field } from "./fields.ts";
+import { type Field, soundsSecret } from "./fields.ts";
 import type { Given } from "./sources.ts";
 import { EXPECTED, formatDuration } from "./values.ts";
 
 const MASK = "[redacted]";
 /** A URL's user with no password is a token, as in `nats://TOKEN@host`. */
 const URL_TOKEN = /(:\/\/)[^\s:/@]+@/g;
+/** A password with a `/` or `#` that was not escaped. Digits and a `/` are a port and a path. */
+const URL_PASSWORD = /(:\/\/[^\s:/@[]*:)(?!\d+\/)[^\s"]+@/g;
+/** A value in JSON that may be too broken to parse. */
+const JSON_SECRET = /("([^"\\]{1,256})"\s*:\s*)("(?:[^"\\]|\\.)*"?|[^\s,}[{]+)/g;
 const QUERY_SECRET = /((?:password|pwd|token|secret|key)=)[^&;\s"]+/gi;
 
 /** A setting in force. */
@@ -19,8 +23,12 @@ export interface Entry {
   readonly value: unknown;
 }
 
-function maskUrls(text: string): string {
-  return String(toPlain(text)).replace(URL_TOKEN, `$1${MASK}@`).replace(QUERY_SECRET, `$1${MASK}`);
+function mask(text: string): string {
+  return String(toPlain(text))
+    .replace(URL_PASSWORD, `$1${MASK}@`)
+    .replace(URL_TOKEN, `$1${MASK}@`)
+    .replace(QUERY_SECRET, `$1${MASK}`)
+    .replace(JSON_SECRET, (pair, start, key) => soundsSecret(key) ? `${start}"${MASK}"` : pair);
 }
 
 /** A value as it could be written in a variable. */
@@ -29,7 +37,7 @@ export function showValue({ isSecret, kind }: Field, value: unknown): string {
   if (isSecret) return MASK;
   if (kind === "duration" && typeof value === "number") return formatDuration(value);
   const plain = typeof value === "bigint" ? `${value}` : toPlain(value);
-  return maskUrls(typeof plain === "string" ? plain : JSON.stringify(plain));
+  return mask(typeof plain === "string" ? plain : JSON.stringify(plain));
 }
 
 /** Where a value came from, unless that is the environment. */
@@ -55,5 +63,5 @@ export function hide(message: string, field: Field, { text, tree }: Given): stri
   const parts = !field.isSecret ? [] : tree ? leaves(tree.value) : [text, ...text.split(",")];
   // Masking one or two characters would garble the message, and so give them away.
   const values = parts.map((part) => part.trim()).filter((part) => part.length > 2);
-  return maskUrls(values.reduce((text, value) => text.replaceAll(value, MASK), message));
+  return mask(values.reduce((text, value) => text.replaceAll(value, MASK), message));
 }

@@ -1,14 +1,13 @@
 /** The application's own variables. */
 import type { LogLevel } from "../../../mod.ts";
 import { isDuration } from "../../actor/checks.ts";
+import { DEFAULT_ADDRESS, isAddress, isToken } from "../../admin/options.ts";
 import type { App } from "../app.ts";
 import type { AppOptions } from "../options.ts";
 import type { Field } from "./fields.ts";
 import { type Entry, malformed } from "./report.ts";
 import type { Given, Sources } from "./sources.ts";
 import { EXPECTED, type Kind, readings, splitList } from "./values.ts";
-
-export const DEFAULT_ADMIN = "127.0.0.1:2223";
 
 export interface Settings {
   LOG_LEVEL: LogLevel;
@@ -50,12 +49,6 @@ function time(description: string): Rule {
   return { kind: "duration", description, expected, refine };
 }
 
-function address(text: string): string | undefined {
-  if (/^(off|false)$/i.test(text)) return "off";
-  const port = text.match(/^(?:(?:\[[\da-f:.]+\]|[\w.-]*):)?(\d{1,5})$/i)?.[1];
-  return Number(port) <= 65_535 ? text : undefined;
-}
-
 const RULES: Record<keyof Settings, Rule> = {
   LOG_LEVEL: choice("What is logged", ["debug", "info", "warn", "error", "silent"], [
     ["warning", "warn"],
@@ -74,9 +67,15 @@ const RULES: Record<keyof Settings, Rule> = {
     kind: "string",
     description: "Where probes, metrics and the dashboard are served, or off",
     expected: "an address such as 127.0.0.1:2223, or off",
-    refine: address,
+    refine: (text: string) =>
+      /^(off|false)$/i.test(text) ? "off" : isAddress(text) ? text : undefined,
   },
-  ADMIN_TOKEN: { kind: "string", description: "The bearer token of the management API" },
+  ADMIN_TOKEN: {
+    kind: "string",
+    description: "The bearer token of the management API",
+    expected: "at most 1024 printable ASCII characters, as from `openssl rand -hex 24`",
+    refine: (text: string) => isToken(text) ? text : undefined,
+  },
   NATS_URL: { kind: "string", description: "The NATS server that joins nodes into a cluster" },
   DURABLE_DB: { kind: "string", description: "The queue file of durable subscriptions" },
 };
@@ -138,7 +137,7 @@ export function readSettings(
     }
     const source = value === undefined ? undefined : given?.source;
     // The admin server must know that its address was left unset: only then may it go without.
-    const shown = settings[variable] ?? (variable === "ADMIN_ADDR" ? DEFAULT_ADMIN : undefined);
+    const shown = settings[variable] ?? (variable === "ADMIN_ADDR" ? DEFAULT_ADDRESS : undefined);
     return { field, owner: undefined, source, value: shown };
   });
   return { settings, entries };

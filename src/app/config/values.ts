@@ -1,7 +1,15 @@
 /** From the text of a variable to a typed value. */
 
 /** What a field takes, as far as its schema tells. */
-export type Kind = "string" | "number" | "bigint" | "boolean" | "duration" | "date" | "unknown";
+export type Kind =
+  | "string"
+  | "number"
+  | "bigint"
+  | "boolean"
+  | "duration"
+  | "date"
+  | "object"
+  | "unknown";
 
 const UNITS = { d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
@@ -13,10 +21,11 @@ export const EXPECTED: Partial<Record<Kind, string>> = {
   boolean: "true or false",
   duration: "a duration such as 250ms, 10s or 1h30m",
   date: "a date such as 2030-01-31 or 2030-01-31T12:00:00Z",
+  object: 'JSON such as {"key":"value"}',
 };
 
 function parseNumber(text: string): number | undefined {
-  return NUMBER.test(text) ? Number(text) : undefined;
+  return NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : undefined;
 }
 
 function parseBoolean(text: string): boolean | undefined {
@@ -67,6 +76,7 @@ const PARSERS = {
   boolean: parseBoolean,
   duration: parseDuration,
   date: parseDate,
+  object: (text: string) => text.startsWith("{") ? parseJson(text) : undefined,
 };
 
 /** The values that `text` may mean, in the order in which to try them. None: it is malformed. */

@@ -42,11 +42,18 @@ export function parseYamlFile(
   problems: string[],
 ): Map<string, Given> | undefined {
   const found = new Map<string, Given>();
-  const variables = new Map(keys.map(([path, variable]) => [essence(path), variable]));
+  const variables = new Map([
+    ...keys.map(([, variable]) => [essence([variable]), variable] as const),
+    ...keys.map(([path, variable]) => [essence(path), variable] as const),
+  ]);
   const below = (path: string[]) =>
     keys.map(([key]) => key).filter((key) =>
       key.length > path.length && essence(key.slice(0, path.length)) === essence(path)
     );
+
+  /** Whether settings go under this key, as under `log`. It may then be left empty. */
+  const isSection = (path: string[]) =>
+    [...variables.keys()].some((known) => known.startsWith(essence(path)));
 
   /** `texts` is the same mapping with every scalar as written, so that `007` can stay text. */
   function visit(values: Mapping, texts: unknown, parent: string[]): void {
@@ -61,7 +68,7 @@ export function parseYamlFile(
         if (!path[0].startsWith("x-")) visit(value, written, path);
       } else if (variable !== undefined || PASSED_ON.test(own)) {
         give(variable ?? own, value, written);
-      } else if (!path[0].startsWith("x-") && (value !== null || below(path).length === 0)) {
+      } else if (!path[0].startsWith("x-") && !(value === null && isSection(path))) {
         const near = below(parent).map((known) => known[parent.length]);
         const known = new Set(near.length > 0 ? near : keys.map(([[first]]) => first));
         const problem = below(path).length > 0

@@ -11,7 +11,8 @@ import {
 import type { Reading } from "../collect.ts";
 import type { Installation } from "../telemetry.ts";
 import { Collector } from "./otlp.ts";
-import { count, resourceOf } from "./variables.ts";
+import { resourceOf } from "./resource.ts";
+import { intervalOf } from "./variables.ts";
 
 export function exportMetrics(
   site: Installation,
@@ -36,7 +37,7 @@ export function exportMetrics(
   let pushing: Promise<void> | undefined;
   const interval = setInterval(
     () => pushing ??= push().finally(() => pushing = undefined),
-    count(env, "OTEL_METRIC_EXPORT_INTERVAL", 60_000),
+    intervalOf(env),
   );
   Deno.unrefTimer(interval);
   undo.defer(() => clearInterval(interval));

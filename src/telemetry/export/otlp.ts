@@ -4,6 +4,7 @@
  */
 import type { ISerializer } from "@opentelemetry/otlp-transformer";
 import { after, pause } from "../../actor/timing.ts";
+import type { Signal } from "../routing.ts";
 import type { Installation } from "../telemetry.ts";
 import { type Destination, destinationOf } from "./variables.ts";
 
@@ -21,7 +22,7 @@ export class Collector<T> {
 
   constructor(
     site: Installation,
-    signal: "TRACES" | "METRICS",
+    signal: Signal,
     serializers: Record<"json" | "protobuf", ISerializer<T, unknown>>,
   ) {
     this.#site = site;

@@ -10,12 +10,11 @@ import {
   TraceIdRatioBasedSampler,
   TracerProvider,
 } from "@opentelemetry/sdk-trace";
-import { checkChoice, invalid } from "../../actor/checks.ts";
 import type { Installation } from "../telemetry.ts";
 import { Collector } from "./otlp.ts";
-import { count, resourceOf } from "./variables.ts";
+import { resourceOf } from "./resource.ts";
+import { batchingOf, samplingOf, spanLimitsOf } from "./variables.ts";
 
-const SAMPLERS = ["always_on", "always_off", "traceidratio"];
 /** The least time between two warnings of dropped spans, in ms. */
 const WARNING_INTERVAL = 60_000;
 
@@ -23,27 +22,15 @@ export function exportSpans(site: Installation, exporters: readonly string[]): T
   return new TracerProvider({
     resource: resourceOf(site),
     sampler: samplerOf(site),
-    spanLimits: {
-      attributeValueLengthLimit: count(site.env, "OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT", 16_384),
-    },
+    spanLimits: spanLimitsOf(site.env),
     spanProcessors: exporters.map((name) => name === "otlp" ? toCollector(site) : toConsole()),
   });
 }
 
-function samplerOf({ setup, env }: Installation): Sampler {
-  const fromParent = (root: Sampler) => new ParentBasedSampler({ root });
-  if (setup.sampleRate !== undefined) {
-    return fromParent(new TraceIdRatioBasedSampler(setup.sampleRate));
-  }
-  const name = env("OTEL_TRACES_SAMPLER")?.toLowerCase() ?? "parentbased_always_on";
-  checkChoice("OTEL_TRACES_SAMPLER", name, SAMPLERS.flatMap((one) => [one, `parentbased_${one}`]));
-  const argument = env("OTEL_TRACES_SAMPLER_ARG");
-  const rate = Number(name.endsWith("ratio") ? argument ?? 1 : name.endsWith("_on"));
-  if (!(rate >= 0 && rate <= 1)) {
-    throw invalid("OTEL_TRACES_SAMPLER_ARG", "a number from 0 to 1", argument);
-  }
-  const sampler = new TraceIdRatioBasedSampler(rate);
-  return name.startsWith("parentbased_") ? fromParent(sampler) : sampler;
+function samplerOf({ options, env }: Installation): Sampler {
+  const { rate, byParent } = samplingOf(env, options.sampleRate);
+  const root = new TraceIdRatioBasedSampler(rate);
+  return byParent ? new ParentBasedSampler({ root }) : root;
 }
 
 function toCollector(site: Installation): SpanProcessor {
@@ -52,13 +39,12 @@ function toCollector(site: Installation): SpanProcessor {
     json: JsonTraceSerializer,
     protobuf: ProtobufTraceSerializer,
   });
-  const limit = count(env, "OTEL_BSP_MAX_QUEUE_SIZE", 16_384);
+  const batching = batchingOf(env);
+  const limit = batching.maxQueueSize;
   let queued = 0;
   let warnedAt = -Infinity;
   const processor = new BatchSpanProcessor({
-    scheduledDelayMillis: count(env, "OTEL_BSP_SCHEDULE_DELAY", 5000),
-    maxQueueSize: limit,
-    maxExportBatchSize: count(env, "OTEL_BSP_MAX_EXPORT_BATCH_SIZE", 512),
+    ...batching,
     exporter: {
       export(spans, done) {
         queued -= spans.length;

@@ -1,8 +1,7 @@
 /** The standard `OTEL_` variables that say how to export. */
-import { type Resource, resourceFromAttributes } from "@opentelemetry/resources";
 import { checkChoice, invalid, isDuration } from "../../actor/checks.ts";
 import type { Env } from "../options.ts";
-import type { Installation } from "../telemetry.ts";
+import type { Signal } from "../routing.ts";
 
 /** Where and how one signal is sent. */
 export interface Destination {
@@ -13,10 +12,9 @@ export interface Destination {
   readonly timeout: number;
 }
 
-/** Tells this process's cumulative values from those of its replicas. */
-const INSTANCE = crypto.randomUUID();
+const SAMPLERS = ["always_on", "always_off", "traceidratio"];
 
-export function destinationOf(env: Env, signal: "TRACES" | "METRICS"): Destination {
+export function destinationOf(env: Env, signal: Signal): Destination {
   const pick = (key: string) =>
     `OTEL_EXPORTER_OTLP_${env(`OTEL_EXPORTER_OTLP_${signal}_${key}`) ? `${signal}_` : ""}${key}`;
   const protocol = env(pick("PROTOCOL"))?.toLowerCase();
@@ -43,7 +41,7 @@ export function destinationOf(env: Env, signal: "TRACES" | "METRICS"): Destinati
   };
 }
 
-function urlOf(env: Env, signal: "TRACES" | "METRICS"): URL {
+function urlOf(env: Env, signal: Signal): URL {
   const exact = `OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`;
   const variable = env(exact)
     ? exact
@@ -64,7 +62,7 @@ function urlOf(env: Env, signal: "TRACES" | "METRICS"): URL {
 }
 
 /** A variable that holds a positive whole number, of ms or of items. */
-export function count(env: Env, variable: string, fallback: number): number {
+function count(env: Env, variable: string, fallback: number): number {
   const value = Number(env(variable) ?? fallback);
   if (Number.isInteger(value) && value > 0 && isDuration(value)) return value;
   throw invalid(variable, "a whole number from 1 to 2147483647", env(variable));
@@ -85,16 +83,39 @@ function pairsIn(env: Env, variable: string): [string, string][] {
   });
 }
 
-export function resourceOf({ env, common: { app, build, ...fields } }: Installation): Resource {
+/** What the variables add to the resource, or replace in it. */
+export function attributesOf(env: Env): Record<string, string> {
   const name = env("OTEL_SERVICE_NAME");
-  return resourceFromAttributes({
-    ...fields,
-    "service.name": app,
-    ...build ? { "service.version": build } : {},
-    "service.instance.id": INSTANCE,
-    "process.runtime.name": "deno",
-    "process.runtime.version": Deno.version.deno,
+  return {
     ...Object.fromEntries(pairsIn(env, "OTEL_RESOURCE_ATTRIBUTES")),
     ...name ? { "service.name": name } : {},
-  });
+  };
+}
+
+/** The share of traces that is kept, and whether one from elsewhere keeps its decision. */
+export function samplingOf(env: Env, sampleRate?: number): { rate: number; byParent: boolean } {
+  if (sampleRate !== undefined) return { rate: sampleRate, byParent: true };
+  const name = env("OTEL_TRACES_SAMPLER")?.toLowerCase() ?? "parentbased_always_on";
+  checkChoice("OTEL_TRACES_SAMPLER", name, SAMPLERS.flatMap((one) => [one, `parentbased_${one}`]));
+  const argument = env("OTEL_TRACES_SAMPLER_ARG");
+  const rate = Number(name.endsWith("ratio") ? argument ?? 1 : name.endsWith("_on"));
+  if (rate >= 0 && rate <= 1) return { rate, byParent: name.startsWith("parentbased_") };
+  throw invalid("OTEL_TRACES_SAMPLER_ARG", "a number from 0 to 1", argument);
+}
+
+export function spanLimitsOf(env: Env): { attributeValueLengthLimit: number } {
+  return { attributeValueLengthLimit: count(env, "OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT", 16_384) };
+}
+
+export function batchingOf(env: Env) {
+  return {
+    scheduledDelayMillis: count(env, "OTEL_BSP_SCHEDULE_DELAY", 5000),
+    maxQueueSize: count(env, "OTEL_BSP_MAX_QUEUE_SIZE", 16_384),
+    maxExportBatchSize: count(env, "OTEL_BSP_MAX_EXPORT_BATCH_SIZE", 512),
+  };
+}
+
+/** The time between two exports of the metrics, in ms. */
+export function intervalOf(env: Env): number {
+  return count(env, "OTEL_METRIC_EXPORT_INTERVAL", 60_000);
 }
