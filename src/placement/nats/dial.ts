@@ -1,7 +1,7 @@
-/** The first connection to the broker. After it, the client reconnects by itself. */
+/** The first connection to the broker, and how the client keeps it up. */
 import type { NatsConnection, NodeConnectionOptions } from "@nats-io/transport-node";
 import { type Context, ServiceUnavailableError } from "../../../mod.ts";
-import { pause, within } from "../../actor/timing.ts";
+import { within } from "../../actor/timing.ts";
 import { walk } from "../../errors/chain.ts";
 import { toError } from "../../errors/to_error.ts";
 import { connect } from "./connect.ts";
@@ -39,35 +39,28 @@ function remedy(error: unknown): string | undefined {
 }
 
 /** Tries until it is connected, the service stops, or the broker turns it down. */
-export async function dial(
-  options: NodeConnectionOptions,
-  ctx: Context,
-): Promise<NatsConnection> {
+export async function dial(options: NodeConnectionOptions, ctx: Context): Promise<NatsConnection> {
+  const { signal, log } = ctx;
   // In TLS 1.3 a server turns down a client's certificate after the handshake, by a late alert.
   let alert: Error | undefined;
   const hear = (error: Error) => /alert/i.test(error.message) && (alert = error);
-  const { signal, log } = ctx;
-  const servers = String(options.servers);
-  for (let reminded = -Infinity;; await pause(RETRY, signal)) {
-    signal.throwIfAborted();
-    const connecting = connect({ ...TUNING, ...options }, hear);
-    if (!await within(Infinity, connecting, signal)) {
-      connecting.then((late) => late.close()).catch(() => {});
-      signal.throwIfAborted();
-    }
-    try {
-      return await connecting;
-    } catch (error) {
-      const cause = alert ?? error;
-      const reason = toError(cause).message;
-      const advice = remedy(cause);
-      if (advice) {
-        const message = `Cannot connect to NATS at ${servers}: ${reason}. ${advice}`;
-        throw new ServiceUnavailableError(ctx.name, message, { cause });
-      }
-      if (Date.now() - reminded < REMINDER) continue;
-      reminded = Date.now();
-      log.warn("waiting for NATS", { servers, reason });
-    }
-  }
+  let reminded = -Infinity;
+  // Without this the client would also forget, for good, each server that is down at the start.
+  const waitOnFirstConnect = ({ server, error }: { server: string; error: Error }) => {
+    if (signal.aborted || remedy(alert ?? error)) return false;
+    if (Date.now() - reminded < REMINDER) return true;
+    reminded = Date.now();
+    log.warn("waiting for NATS", { server, reason: toError(error).message });
+    return true;
+  };
+  const connecting = connect({ ...TUNING, ...options, waitOnFirstConnect }, hear);
+  await within(Infinity, connecting, signal);
+  if (signal.aborted) await within(4 * RETRY, connecting.then((late) => late.close()));
+  signal.throwIfAborted();
+  return await connecting.catch((error) => {
+    const cause = alert ?? toError(error);
+    const problem = [cause.message, remedy(cause)].filter(Boolean).join(". ");
+    const message = `Cannot connect to NATS at ${options.servers}: ${problem}`;
+    throw new ServiceUnavailableError(ctx.name, message, { cause });
+  });
 }

@@ -85,12 +85,16 @@ natsTest("a node moves on to the next server of its list", async () => {
   await using first = await startNats();
   await using second = await startNats();
   await second.stop();
+  // Each node tries them in a random order, so with several, some meet the second one first.
   const both = { url: `${first.url},${second.url}` };
+  await using stack = new AsyncDisposableStack();
+  const nodes = await Promise.all(range(6).map(async () => stack.use(await startNode(both, []))));
   await using _back = await startNode(both, [worker("back")]);
   await using front = await startNode(both, [], { remote });
   await second.start();
   await first.stop();
   assert.equal(await until(() => front.ref("worker").ask("who").catch(() => {})), "back");
+  await until(() => nodes.every((node) => logged(node, "reconnected to NATS").length > 0));
 });
 
 natsTest("nodes stop cleanly when the broker goes with them", async () => {
