@@ -1,17 +1,24 @@
 /** `troupe init`. */
 import { basename, join, resolve } from "@std/path";
 import { serviceFiles } from "./add.ts";
+import { firstCommit } from "./first_commit.ts";
 import { generate } from "./generate/mod.ts";
-import { askGit, deno, git, gitAsAuthor } from "./programs.ts";
 import { exists, write } from "./project/files.ts";
+import { install } from "./project/install.ts";
 import { withVersion } from "./project/latest.ts";
 import { digests, HOOKS, modeOf, owned, RECORD, writeRecord } from "./project/owned.ts";
-import { ENTRY, MANIFESTS, plainName, Project, REGISTRY } from "./project/project.ts";
-import { dependOn, describeSource, ownSource, parseSource, type Source } from "./project/source.ts";
+import { ENTRY, LOCK, MANIFESTS, plainName, Project, REGISTRY } from "./project/project.ts";
+import {
+  dependOn,
+  describeSource,
+  installedIn,
+  ownSource,
+  parseSource,
+  type Source,
+} from "./project/source.ts";
 import { render } from "./project/templates.ts";
+import { catchSignals, undone } from "./signals.ts";
 import { Failure, note, print, shellWord, step } from "./terminal.ts";
-
-const LOCK = "deno.lock";
 
 function manifest(name: string, tasks: Record<string, string>): string {
   const fields = {
@@ -43,7 +50,12 @@ function filesFor(name: string, source: Source) {
       ...files,
       "services_test.ts": render("services_test.ts"),
       "config.yaml": render("config.yaml"),
-      "README.md": render("README.md", { name, image, context: context ?? "" }),
+      "README.md": render("README.md", {
+        name,
+        image,
+        context: context ?? "",
+        install: source.kind === "installed" ? "npm install " : "deno install",
+      }),
       ".env": render("env", { token }),
       ".gitignore": render("gitignore"),
       ".gitattributes": render("gitattributes"),
@@ -52,19 +64,12 @@ function filesFor(name: string, source: Source) {
   };
 }
 
-async function commit(root: string, paths: string[]): Promise<void> {
-  const hint = `To turn the pre-commit hook on: git config core.hooksPath ${HOOKS}`;
-  if (await askGit(root, "--version") === undefined) {
-    return note("git is not installed, so there is no repository.");
-  }
-  if (await askGit(root, "rev-parse", "--git-dir") !== undefined) {
-    return note(`The folder is in a repository already, so nothing was committed.\n${hint}`);
-  }
-  const isNamed = await askGit(root, "config", "init.defaultBranch") !== undefined;
-  await git(root, ...isNamed ? [] : ["-c", "init.defaultBranch=main"], "init", "--quiet");
-  await git(root, "config", "core.hooksPath", HOOKS);
-  await git(root, "add", "--force", "--", ...paths);
-  await gitAsAuthor(root, "commit", "--quiet", "--no-verify", "-m", "Start the project");
+/** The copy of Troupe to depend on. One that the folder's package.json names leaves no choice. */
+function sourceFor(root: string, from: string | undefined): Source {
+  const installed = installedIn(root);
+  if (from === undefined) return installed ?? ownSource();
+  if (installed === undefined) return parseSource(from);
+  throw new Failure("package.json depends on Troupe already: remove that, or drop --from", 2);
 }
 
 export async function init(
@@ -83,7 +88,7 @@ export async function init(
   if (exists(root) && !Deno.statSync(root).isDirectory) {
     throw new Failure(`${dir} is a file: give a folder, or a name that is not in use`);
   }
-  const source = await withVersion(options.from ? parseSource(options.from) : ownSource());
+  const source = await withVersion(sourceFor(root, options.from));
   const { essential, optional } = filesFor(name, source);
   const isTaken = (path: string) => exists(join(root, path));
   const inTheWay = [...Object.keys(essential), MANIFESTS[1], LOCK, REGISTRY, RECORD].filter(
@@ -101,6 +106,8 @@ export async function init(
   const made = exists(root) ? [...paths, "services", HOOKS, "node_modules"] : [""];
   const undo = made.filter((path) => !isTaken(path)).map((path) => join(root, path));
   const project = new Project(root, MANIFESTS[0]);
+  using signals = catchSignals();
+  const { signal } = signals;
   try {
     for (const [path, text] of fresh) {
       const mode = path === ".env" ? 0o600 : modeOf(path);
@@ -110,20 +117,29 @@ export async function init(
     writeRecord(project, { files: digests(files), tasks: digests(tasks) });
     dependOn(project, source);
     await step(`Installing Troupe ${describeSource(source)}`, async () => {
-      await deno(root, ["install", "--quiet"]);
-      await generate(project);
+      await install(project, { signal });
+      await generate(project, { signal });
+      signal.throwIfAborted();
     });
   } catch (error) {
     for (const path of undo) if (exists(path)) Deno.removeSync(path, { recursive: true });
-    const hint = source.folder ? "" : " To depend on a checkout or a package, add --from FOLDER.";
-    throw new Failure(`${(error as Error).message}\nNo project was made.${hint}`);
+    const hint = source.kind === "jsr" || source.kind === "npm"
+      ? " To depend on a checkout or a package, add --from FOLDER."
+      : "";
+    throw undone(error, signal, `No project was made.${hint}`);
   }
 
   if (kept.length > 0) note(`Kept your ${kept.join(", ")}.`);
   if (kept.includes(".gitignore")) {
     note("Have it list .env, which holds a secret, and build/, coverage/ and node_modules/.");
   }
-  if (options.git) await commit(root, paths.filter((path) => path !== ".env" && isTaken(path)));
+  if (source.kind === "installed") paths.push("package.json", "package-lock.json");
+  if (options.git) {
+    await firstCommit(
+      root,
+      paths.filter((path) => path !== ".env" && isTaken(path)),
+    );
+  }
   const enter = root === Deno.cwd() ? "" : `  cd ${shellWord(dir)}\n`;
   await print(`Made ${name}. Next:\n${enter}  deno task dev`);
 }

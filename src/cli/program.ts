@@ -1,5 +1,6 @@
 /** The command line. Each command's code is loaded when it is called. */
 import { Command, InvalidArgumentError, Option } from "commander";
+import { parseDuration } from "../app/config/values.ts";
 import { VERSION } from "./version.ts";
 
 const TARGETS = [
@@ -17,6 +18,12 @@ function wholeNumber(least: number, most: number): (text: string) => number {
     if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
     throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
   };
+}
+
+function duration(text: string): number {
+  const ms = parseDuration(text);
+  if (ms !== undefined && ms >= 1 && ms <= 3_600_000) return Math.ceil(ms);
+  throw new InvalidArgumentError("It must be from 1ms to 1h, as in 500ms, 30s or 5m.");
 }
 
 function examples(...lines: string[]): string {
@@ -87,6 +94,10 @@ function updateCommands(troupe: Command): void {
     .option("--force", "also drop your own commits on its branch")
     .action(async (options) => (await finishing()).revert(options));
   update.commands.forEach((command) => command.allowExcessArguments(false));
+  update.hook("preAction", (_, command) => {
+    if (command === update || update.opts().to === undefined) return;
+    update.error(`error: --to begins an update, so it can't go with ${command.name()}`);
+  });
   // The Troupe that starts an update calls this in the one that it moves to.
   update.command("refresh", { hidden: true })
     .action(async () => (await import("./update/refresh.ts")).refresh());
@@ -104,8 +115,8 @@ function adminCommands(troupe: Command): void {
       .option("--token-file <file>", "read the token here (default: ADMIN_TOKEN)")
       .option("--json", "print JSON, for programs")
       .addOption(
-        new Option("--timeout <ms>", "how long to wait for an answer")
-          .argParser(wholeNumber(1, 3_600_000)).default(60_000),
+        new Option("--timeout <duration>", "how long to wait for an answer")
+          .argParser(duration).default(60_000, "60s"),
       )
       .addHelpText("after", "\nVariables come from the environment, .env or config.yaml.")
       .addHelpText("after", examples(...shown));
@@ -143,13 +154,13 @@ export function program(): Command {
     .description("Makes, runs, builds and manages applications of services.")
     .version(VERSION, "-V, --version", "show the version")
     .helpOption("-h, --help", "show help")
-    .helpCommand("help [command]", "show help for a command")
     .showHelpAfterError("(add --help for usage)")
     .exitOverride()
     .addHelpText("after", examples("troupe init shop && cd shop", "troupe dev", "troupe ps"))
-    .addHelpText("after", "\nExit codes: 0 success, 1 failure, 2 wrong usage.");
+    .addHelpText("after", "\nExit codes: 0 success, 1 failure, 2 wrong usage, 130 interrupted.");
   projectCommands(troupe);
   updateCommands(troupe);
   adminCommands(troupe);
+  troupe.commandsGroup("Help:").helpCommand("help [command]", "show help for a command");
   return troupe;
 }

@@ -36,6 +36,8 @@ export async function attempt(
   cwd: string,
   { input, timeout = TIME_LIMIT, signal }: RunOptions = {},
 ): Promise<Outcome> {
+  // Deno.Command takes no notice of a signal that is aborted already.
+  signal?.throwIfAborted();
   const stdin = input === undefined ? "null" : "piped";
   const child = spawn(program, { args, cwd, signal, stdin, stdout: "piped", stderr: "piped" });
   let lateness = "";

@@ -6,9 +6,9 @@ import { writeLine } from "../log/output.ts";
 const TICK = { terminal: 1000, other: 15_000 };
 const encoder = new TextEncoder();
 
-/** What the user can put right. The exit code is 2 if the command line is at fault. */
+/** What the user can put right. The exit code is 2 for wrong usage, and 130 after a signal. */
 export class Failure extends Error {
-  constructor(message: string, readonly exitCode: 1 | 2 = 1) {
+  constructor(message: string, readonly exitCode: 1 | 2 | 130 = 1) {
     super(message);
   }
 }

@@ -47,7 +47,7 @@ Deno.test("managing a running application", async (t) => {
     refused(await dir.troupe("call", "counter", "echo", "tea"), /must be JSON/, 2);
     refused(await dir.troupe("call", "counter", "ad"), /no handler "ad"; it has: add/);
     refused(await dir.troupe("call", "counter", "fail"), /no \\u001b\[31mluck/);
-    refused(await dir.troupe("call", "counter", "hang", "--timeout", "50"), /50 ms/);
+    refused(await dir.troupe("call", "counter", "hang", "--timeout", "0.05s"), /50 ms/);
     const input = " ".repeat(2 ** 20 + 1);
     refused(await dir.launchTroupe(["call", "counter", "echo", "-"], { input }).exited, /1 MiB/);
   });
@@ -85,8 +85,19 @@ Deno.test("managing a running application", async (t) => {
     refused(await bare("--addr", host), /refused the token/);
     dir.write(".env", utf16(`ADMIN_TOKEN="${TOKEN}"\nADMIN_ADDR=${host}\n`));
     succeeded(await bare());
+    dir.write(".env", "CONFIG_FILE=staging.yaml\n");
+    dir.write("staging.yaml", `ADMIN_TOKEN: ${TOKEN}\nADMIN_ADDR: ${host}\n`);
+    succeeded(await bare());
     dir.write(".env", "ADMIN_ADDR=off\n");
     refused(await bare(), /turns the admin server off/);
+  });
+
+  await t.step("no proxy gets a request that is for this machine", async () => {
+    const listen = { hostname: "127.0.0.1", port: 0, onListen() {} };
+    await using proxy = Deno.serve(listen, () => new Response("", { status: 502 }));
+    const through = `http://127.0.0.1:${proxy.addr.port}`;
+    const env = { HTTP_PROXY: through, http_proxy: through, NO_PROXY: "", no_proxy: "other" };
+    assert.match(succeeded(await dir.launchTroupe(["ps"], { env }).exited), /counter/);
   });
 
   await t.step("logs filters, and follows until the application stops", async () => {

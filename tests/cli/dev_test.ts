@@ -10,15 +10,22 @@ const speaker = (word) =>
      async stop() { await new Promise((done) => setTimeout(done, 50)); console.log("down ${word}"); }`,
   );
 
+function isAlive(pid) {
+  try {
+    return !/\) Z /.test(Deno.readTextFileSync(`/proc/${pid}/stat`));
+  } catch {
+    return false;
+  }
+}
+
 /** Runs `troupe dev`, and stops it and its application whatever happens. */
 function startDev(project, ...args) {
   const dev = project.launchTroupe(["dev", ...args]);
-  let isOver = false;
-  dev.exited.then(() => isOver = true);
+  dev.exited.then(() => dev.isOver = true);
   dev.ready = (count) =>
     until(() => dev.stderr.match(/"message":"ready"/g)?.length >= count, `start ${count}`);
   dev[Symbol.asyncDispose] = async () => {
-    if (!isOver) dev.kill("SIGTERM");
+    if (!dev.isOver) dev.kill("SIGTERM");
     await dev.exited;
   };
   return dev;
@@ -74,12 +81,33 @@ Deno.test("dev outlives a broken start and a crash, and restarts for a setting",
   await dev.ready(1);
 });
 
+Deno.test("dev notices a folder that is moved in, and a second signal kills all", async () => {
+  using project = await newProject({}, "--no-git");
+  project.editJson("deno.json", ({ permissions }) => permissions.default.run = true);
+  const stubborn =
+    `start() { console.log("child", new Deno.Command("sleep", { args: ["60"], stdout: "null", stderr: "null" }).spawn().pid); },
+    stop: () => new Promise(() => console.log("stuck")), stopTimeout: 60_000`;
+  project.write("v1.0/stubborn.ts", serviceModule("stubborn", stubborn));
+  await using dev = startDev(project);
+  await dev.ready(1);
+  Deno.renameSync(`${project.path}/v1.0`, `${project.path}/services/v1.0`);
+  const [, pid] = await dev.printed(/child (\d+)/);
+  await dev.ready(2);
+
+  dev.kill("SIGINT");
+  await dev.printed(/stuck/);
+  // A signal that follows at once is taken for an echo of the first.
+  const again = setInterval(() => dev.isOver || dev.kill("SIGINT"), 700);
+  await dev.exited.finally(() => clearInterval(again));
+  await until(() => !isAlive(pid), "the child's end");
+});
+
 Deno.test("code and settings call for a restart; data, tests and editors' files do not", () => {
-  const code = "main.ts lib/util.js services/a/b.tsx services/a services/prices.json";
+  const code = "main.ts lib/util.js services/a/b.tsx services/prices.json";
   const settings = "deno.json config.yaml staging.yml .env .env.local";
   assert.deepEqual(`${code} ${settings}`.split(" ").filter((path) => !matters(path)), []);
   const data = "state.json shop.db shop.db-wal data/out.yaml deno.lock services.gen.ts README.md";
   const tools = ".git/index node_modules/a/b.js coverage/html/a.js build/x.js services/a_test.ts";
-  const editors = "services/.a.ts.swp services/a.ts~ services/4913 services/.#a.ts";
+  const editors = "services/.a.ts.swp services/a.ts~ services/4913 services/.#a.ts services/sedXy";
   assert.deepEqual(`${data} ${tools} ${editors}`.split(" ").filter(matters), []);
 });

@@ -1,7 +1,14 @@
 import assert from "node:assert/strict";
 import { testWith } from "../support/programs.ts";
 import { ROOT } from "../support/system.ts";
-import { copyOfTroupe, emptyFolder, newProject, refused, succeeded } from "./support.ts";
+import {
+  copyOfTroupe,
+  emptyFolder,
+  newProject,
+  refused,
+  stuckTroupe,
+  succeeded,
+} from "./support.ts";
 
 const GIT = { git: "git" };
 
@@ -42,6 +49,14 @@ testWith({ ...GIT, shellcheck: "shellcheck" }, "a new project", async (t) => {
     const { code, stderr } = await project.tryGit("commit", "-m", "Add two");
     assert.equal(code, 0, stderr);
     assert.match(stderr, /4 passed/);
+  });
+
+  await t.step("has a hook that gets Deno from npx if it is not on PATH", async () => {
+    using bin = emptyFolder();
+    Deno.symlinkSync("/bin/echo", `${bin.path}/npx`);
+    Deno.symlinkSync("/usr/bin/dirname", `${bin.path}/dirname`);
+    const hook = project.start(["/bin/sh", ".githooks/pre-commit"], { env: { PATH: bin.path } });
+    assert.match(succeeded(await hook.exited), /^-y deno@\S+ task lint\n-y deno@\S+ task test$/);
   });
 
   await t.step("refuses a name that is bad or in use, and writes nothing", async () => {
@@ -90,7 +105,10 @@ testWith(GIT, "init leaves an existing repository alone, and can do without one"
 
   await dir.git("init");
   const config = dir.read(".git/config");
-  assert.match((await dir.troupe("init", "inner")).stderr, /in a repository already/);
+  assert.match(
+    (await dir.troupe("init", "inner")).stderr,
+    /in a repository already[^]*core.hooksPath inner\/.githooks$/m,
+  );
   assert.equal(dir.read(".git/config"), config);
   assert.equal(await dir.git("ls-files"), "");
 });
@@ -103,5 +121,19 @@ Deno.test("an init that can't finish leaves nothing behind", async () => {
   refused(await dir.troupe("init", "a", "--from", broken.path), /No project was made/);
   dir.write("notes.txt", "mine");
   refused(await dir.troupe("init", ".", "--from", broken.path), /No project was made/);
+  using stuck = stuckTroupe();
+  await using making = dir.launchTroupe(["init", "a", "--from", stuck.path]);
+  await making.printed(/Installing/);
+  making.kill("SIGINT");
+  refused(await making.exited, /interrupted.\nNo project was made/, 130);
   assert.deepEqual(dir.list(), ["notes.txt"]);
+});
+
+testWith(GIT, "a commit that fails is reported, and the project stays", async () => {
+  using dir = emptyFolder();
+  dir.write("gitconfig", "[commit]\ngpgsign = true\n[gpg]\nprogram = false\n");
+  const env = { GIT_CONFIG_GLOBAL: `${dir.path}/gitconfig` };
+  const result = await dir.launchTroupe(["init", "a"], { env }).exited;
+  assert.match(succeeded(result), /Made a/);
+  assert.match(result.stderr, /failed to sign[^]*not committed/);
 });

@@ -88,6 +88,18 @@ export function copyOfTroupe(paths = ["deno.json", "deno.lock", "mod.ts", "src",
   return copy;
 }
 
+/** A Troupe whose library and command never finish loading. */
+export function stuckTroupe() {
+  const stuck = emptyFolder();
+  const exports = { ".": "./mod.ts", "./cli": "./mod.ts" };
+  stuck.write("deno.json", JSON.stringify({ name: "@troupe/mesh", version: "9.2.0", exports }));
+  stuck.write(
+    "mod.ts",
+    "export const service = await new Promise((go) => setTimeout(go, 60_000));",
+  );
+  return stuck;
+}
+
 /** The text of a module that exports one service. */
 export function serviceModule(name, body = "start: () => ({})") {
   return `import { service } from "@troupe/mesh";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { testWith } from "../support/programs.ts";
-import { copyOfTroupe, newProject, refused, succeeded, utf16 } from "./support.ts";
+import { copyOfTroupe, newProject, refused, stuckTroupe, succeeded, utf16 } from "./support.ts";
 
 const BRANCH = "troupe-update/9.1.0";
 
@@ -14,7 +14,7 @@ function laterTroupe() {
   const owned = "src/cli/project/owned.ts";
   later.edit(owned, "${TROUPE} dev`", "${TROUPE} dev --`");
   later.edit(owned, "${TROUPE} build`", '${TROUPE} build --verbose`, extra: "echo extra"');
-  later.edit(owned, `".dockerignore": render("dockerignore"),`, `".editorconfig": "root = true",`);
+  later.edit(owned, /".dockerignore": .*/, `".editorconfig": "root = true",`);
   return later;
 }
 
@@ -122,6 +122,32 @@ testWith({ git: "git" }, "update", async (t) => {
     await project.commit();
     succeeded(await project.troupe("update", "merge"));
     assert.match(project.read("Dockerfile"), /later Troupe/);
+  });
+
+  await t.step("follows a linked folder whose dependencies have changed", async () => {
+    using linked = copyOfTroupe();
+    using project = await newProject({}, "--from", linked.path);
+    linked.editJson("deno.json", ({ imports }) => delete imports.zod);
+    assert.match(succeeded(await project.deno("task", "troupe", "update")), /is committed/);
+    assert.equal(await project.git("diff", "--name-only", "main"), "deno.lock");
+    succeeded(await project.deno("task", "troupe", "update", "merge"));
+  });
+
+  await t.step("is undone by a signal, and by a record of an unknown format", async () => {
+    using project = await newProject();
+    using stuck = stuckTroupe();
+    let before = await state(project);
+    await using updating = project.launchTroupe(["update", "--to", stuck.path]);
+    await updating.printed(/Updating to/);
+    updating.kill("SIGINT");
+    refused(await updating.exited, /interrupted.\nThe project is as it was/, 130);
+    assert.deepEqual(await state(project), before);
+
+    project.edit(".troupe.json", '"format": 1,', '"format": 2,');
+    await project.commit();
+    before = await state(project);
+    refused(await update(project), /reads format 1 of .troupe.json, but its format is 2/);
+    assert.deepEqual(await state(project), before);
   });
 
   await t.step("refuses, or undoes, what can't be done safely", async () => {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import manifest from "../../deno.json" with { type: "json" };
 import npm from "../../package.json" with { type: "json" };
-import { emptyFolder, newProject, refused, succeeded } from "../cli/support.ts";
+import { emptyFolder, folder, newProject, refused, succeeded } from "../cli/support.ts";
 import { testWith } from "../support/programs.ts";
 import { ROOT } from "../support/system.ts";
 import { clone, exerciseLockbox, exerciseProject, PROGRAMS } from "./support.ts";
@@ -56,33 +56,53 @@ testWith({ ...PROGRAMS, npm: "npm" }, "from npm", async (t) => {
     await exerciseLockbox([`${prefix.path}/bin/lockbox`]);
   });
 
+  using user = emptyFolder();
+  const bin = (name) => [`${user.path}/node_modules/.bin/${name}`];
+
   await t.step(
     "an install from git gives the same, and Deno imports it with its types",
     async () => {
-      using user = emptyFolder();
       user.write("package.json", "{}");
       succeeded(await install(user, `git+file://${copy.path}`));
       const dist = "node_modules/@troupe/mesh/dist";
       assert.deepEqual(filesIn(`${user.path}/${dist}`), filesIn(`${installed}/dist`));
-      for (const name of ["troupe", "lockbox"]) {
-        const { exited } = user.start([`${user.path}/node_modules/.bin/${name}`, "--version"]);
-        assert.equal(succeeded(await exited), manifest.version);
-      }
 
       const imports = Object.keys(manifest.exports).map((name) => `@troupe/mesh${name.slice(1)}`);
       user.write(
-        "main.ts",
+        "try.ts",
         `${imports.map((name, n) => `export * as part${n} from "${name}";`).join("\n")}
+      import assert from "node:assert/strict";
       import { Mesh, service } from "@troupe/mesh";
       const twice = service({ name: "twice", start: () => ({ of: (n: number) => 2 * n }) });
       await using mesh = new Mesh();
       await mesh.add(twice);
       await mesh.start();
-      console.log(await mesh.ref(twice).ask("of", 21));`,
+      assert.equal(await mesh.ref(twice).ask("of", 21), 42);`,
       );
-      assert.equal(succeeded(await user.deno("run", "-A", "--check=all", "main.ts")), "42");
-      user.edit("main.ts", "21", '"21"');
-      refused(await user.deno("check", "main.ts"), /'string' is not assignable/);
+      succeeded(await user.deno("run", "-A", "--check=all", "try.ts"));
+      user.edit("try.ts", "21", '"21"');
+      refused(await user.deno("check", "try.ts"), /'string' is not assignable/);
+      user.remove("try.ts");
     },
   );
+
+  await t.step("a project in that folder leaves the dependency to npm, and runs", async () => {
+    const project = folder(user.path, { command: bin("troupe") });
+    const modules = filesIn(`${user.path}/node_modules`);
+    refused(await project.troupe("init", ".", "--from", ROOT), /drop --from/, 2);
+    succeeded(await project.troupe("init", "."));
+    assert.equal(await project.git("status", "--porcelain"), "");
+    assert.doesNotMatch(project.read("deno.json"), /"links"|"imports"/);
+    assert.doesNotMatch(
+      project.read("Dockerfile") + project.read(".dockerignore"),
+      /deno install|node_modules/,
+    );
+    succeeded(await project.deno("task", "lint"));
+    succeeded(await project.deno("task", "test"));
+    assert.match(succeeded(await project.troupe("update")), /up to date/);
+    refused(await project.troupe("update", "--to", ROOT), /Raise it with npm/, 2);
+    assert.deepEqual(filesIn(`${user.path}/node_modules`), modules);
+    await exerciseProject(project);
+    await exerciseLockbox(bin("lockbox"));
+  });
 });

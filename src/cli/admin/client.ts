@@ -1,5 +1,5 @@
 /** Talks to a running application's admin API. */
-import { join } from "@std/path";
+import { join, resolve } from "@std/path";
 import { DEFAULT_ADDRESS, parseAddress, parseToken } from "../../admin/options.ts";
 import { Sources } from "../../app/config/sources.ts";
 import { readText } from "../../text/decode.ts";
@@ -23,6 +23,7 @@ export interface Request {
 
 /** Lets the server's own time-out, which says more, come first. In ms. */
 const LEEWAY = 1000;
+const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/;
 
 /** The admin settings, from where the application would take them. */
 async function settings(): Promise<{ address?: string; token?: string }> {
@@ -30,7 +31,7 @@ async function settings(): Promise<{ address?: string; token?: string }> {
   const sources = new Sources();
   await sources.loadDotenv(join(root, ".env"), false);
   if (sources.problems.length > 0) throw new Failure(sources.problems.join("\n"));
-  const file = sources.find("CONFIG_FILE")?.text ?? join(root, "config.yaml");
+  const file = resolve(root, sources.find("CONFIG_FILE")?.text ?? "config.yaml");
   // The services' keys are unknown here, so what is wrong with this file is for the application to say.
   const names = ["ADMIN_ADDR", "ADMIN_TOKEN"];
   await sources.loadYaml(file, false, () => names.map((name) => [[name], name]));
@@ -78,7 +79,10 @@ export class Client {
   static async open({ addr, tokenFile, timeout }: ClientOptions): Promise<Client> {
     const { address, token } = await settings();
     const given = tokenFile === undefined ? token : readText(tokenFile);
-    return new Client(urlOf(addr ?? address), parseToken(given), timeout);
+    const base = urlOf(addr ?? address);
+    // Deno would send even these, and so the token, to HTTP_PROXY.
+    if (LOOPBACK.test(base.hostname)) Deno.env.set("NO_PROXY", base.hostname.replace(/[[\]]/g, ""));
+    return new Client(base, parseToken(given), timeout);
   }
 
   /** The answer, as JSON. */

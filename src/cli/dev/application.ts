@@ -6,6 +6,7 @@ import { note } from "../terminal.ts";
 
 /** How long a stop may take, in ms: more than the application's own defaults add up to. */
 const PATIENCE = 70_000;
+const HAS_GROUP = Deno.build.os !== "windows";
 
 export class Application {
   readonly #process: Deno.ChildProcess;
@@ -19,7 +20,7 @@ export class Application {
       cwd: project.root,
       stdin: "null",
       // Otherwise it would get a Ctrl-C from the terminal too, and take ours as a second one.
-      detached: Deno.build.os !== "windows",
+      detached: HAS_GROUP,
     });
     this.#ended = this.#process.status.then(({ code }) => {
       this.#isOver = true;
@@ -41,13 +42,14 @@ export class Application {
     await this.#ended;
   }
 
+  /** Kills it with its children, since one that is stuck would outlive it. */
   kill(): void {
-    this.#signal("SIGKILL");
+    this.#signal("SIGKILL", HAS_GROUP ? -this.#process.pid : undefined);
   }
 
-  #signal(signal: Deno.Signal): void {
+  #signal(signal: Deno.Signal, pid = this.#process.pid): void {
     try {
-      this.#process.kill(signal);
+      if (this.isRunning) Deno.kill(pid, signal);
     } catch { /* It has exited. */ }
   }
 }

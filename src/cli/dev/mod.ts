@@ -3,38 +3,18 @@ import { dashboardLink } from "../admin/client.ts";
 import { generate } from "../generate/mod.ts";
 import { deno } from "../programs.ts";
 import { ENTRY, Project } from "../project/project.ts";
+import { catchSignals } from "../signals.ts";
 import { note } from "../terminal.ts";
 import { Application } from "./application.ts";
 import { Changes } from "./changes.ts";
 
-/** `deno task` may pass on a signal that we got from the terminal too, within this many ms. */
-const ECHO = 300;
-
-/** Calls `first` at a signal to stop, and `again` at a later one. */
-function onSignals(first: () => void, again: () => void): Disposable {
-  const names: Deno.Signal[] = Deno.build.os === "windows"
-    ? ["SIGINT", "SIGBREAK"]
-    : ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
-  let since: number | undefined;
-  const listener = () => {
-    if (since === undefined) first();
-    else if (performance.now() - since > ECHO) again();
-    since ??= performance.now();
-  };
-  for (const name of names) Deno.addSignalListener(name, listener);
-  return {
-    [Symbol.dispose]: () => names.forEach((one) => Deno.removeSignalListener(one, listener)),
-  };
-}
-
 export async function dev(args: readonly string[]): Promise<void> {
   const project = Project.find();
-  const quit = new AbortController();
-  const { signal } = quit;
-  const quitting = new Promise<undefined>((resolve) => signal.onabort = () => resolve(undefined));
   let app: Application | undefined;
   using changes = new Changes(project);
-  using _signals = onSignals(() => quit.abort(), () => app?.kill());
+  using signals = catchSignals(() => app?.kill());
+  const { signal } = signals;
+  const quitting = new Promise<undefined>((resolve) => signal.onabort = () => resolve(undefined));
 
   async function reload(): Promise<void> {
     await generate(project, { signal });

@@ -3,14 +3,16 @@
  * so one that differs is the user's override.
  */
 import { createHash } from "node:crypto";
+import { Failure } from "../terminal.ts";
 import { textOf, write } from "./files.ts";
 import { ENTRY, parseJson, type Project } from "./project.ts";
-import type { Source } from "./source.ts";
+import { commandOf, type Source } from "./source.ts";
 import { render } from "./templates.ts";
-import { PACKAGE, VERSION } from "../version.ts";
 
 export const RECORD = ".troupe.json";
 export const HOOKS = ".githooks";
+/** The version of the record's format. */
+const FORMAT = 1;
 
 /** Texts, or their digests, by the file's path and by the task's name. */
 export interface Owned {
@@ -21,18 +23,24 @@ export interface Owned {
 const TROUPE = "deno task -q troupe";
 
 /** What this version of Troupe would write. */
-export function owned({ folder }: Source): Owned {
+export function owned(source: Source): Owned {
+  const { folder } = source;
+  // Deno can't fetch all that npm can, so an image gets npm's node_modules/ as it is.
+  const isInstalled = source.kind === "installed";
   // In a Dockerfile, $ starts a variable even within quotes.
   const destination = JSON.stringify(`${folder}/`.replace(/[$'"\\]/g, "\\$&"));
   const linked = folder === undefined ? "" : render("Dockerfile.linked", { destination }).trimEnd();
   return {
     files: {
-      "Dockerfile": render("Dockerfile", { linked }),
-      ".dockerignore": render("dockerignore"),
+      "Dockerfile": render("Dockerfile", {
+        linked,
+        install: isInstalled ? "" : "deno install && ",
+      }),
+      ".dockerignore": render("dockerignore", { modules: isInstalled ? "" : "node_modules" }),
       [`${HOOKS}/pre-commit`]: render("pre-commit"),
     },
     tasks: {
-      troupe: `deno run -A ${PACKAGE}/cli`,
+      troupe: `deno run -A ${commandOf(source)}`,
       start: `${TROUPE} generate -q && deno run -q -P ${ENTRY}`,
       dev: `${TROUPE} dev`,
       test: `${TROUPE} generate -q && deno test -P --clean --coverage=coverage`,
@@ -56,10 +64,20 @@ export function digests(texts: Record<string, string>): Record<string, string> {
 }
 
 export function readRecord(project: Project): Owned {
-  const { files, tasks } = parseJson(textOf(project.path(RECORD)) ?? "{}", RECORD);
+  const text = textOf(project.path(RECORD));
+  if (text === undefined) return { files: {}, tasks: {} };
+  const { format, files, tasks } = parseJson(text, RECORD);
+  if (format !== FORMAT) {
+    throw new Failure(
+      `This Troupe reads format ${FORMAT} of ${RECORD}, but its format is ${
+        JSON.stringify(format)
+      }. ` +
+        "Use a newer Troupe, or restore the file from git.",
+    );
+  }
   return { files: { ...files as object }, tasks: { ...tasks as object } };
 }
 
 export function writeRecord(project: Project, record: Owned): void {
-  write(project.path(RECORD), `${JSON.stringify({ version: VERSION, ...record }, null, 2)}\n`);
+  write(project.path(RECORD), `${JSON.stringify({ format: FORMAT, ...record }, null, 2)}\n`);
 }

@@ -10,6 +10,8 @@ export const ENTRY = "main.ts";
 export const SERVICES = "services";
 /** The module that lists them. */
 export const REGISTRY = "services.gen.ts";
+/** Deno's lock file. */
+export const LOCK = "deno.lock";
 /** The names that Deno's configuration file may have. */
 export const MANIFESTS: readonly string[] = ["deno.json", "deno.jsonc"];
 

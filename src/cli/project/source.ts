@@ -5,10 +5,14 @@ import { PACKAGE, VERSION } from "../version.ts";
 import { exists, textOf } from "./files.ts";
 import { parseJson, type Project } from "./project.ts";
 
-/** A copy in a registry, where no version means the newest; or one in a folder. */
+/**
+ * A copy in a registry, where no version means the newest; one in a folder; or the one that npm
+ * has installed for the project's own package.json.
+ */
 export type Source =
   | { readonly kind: "jsr" | "npm"; readonly version?: string; readonly folder?: undefined }
-  | { readonly kind: "checkout" | "package"; readonly version: string; readonly folder: string };
+  | { readonly kind: "checkout" | "package"; readonly version: string; readonly folder: string }
+  | { readonly kind: "installed"; readonly version: string; readonly folder?: undefined };
 
 const SEMVER = String.raw`\d+\.\d+\.\d+(?:-[\w.-]+)?`;
 
@@ -32,6 +36,16 @@ export function ownSource(): Source {
   const folder = resolve(root, "..");
   if (folder.endsWith(join(PACKAGE, VERSION))) return { kind: "npm", version: VERSION };
   return inFolder(folder)!;
+}
+
+/** The copy that the package.json in `root` asks for, if npm has installed it there. */
+export function installedIn(root: string): Source | undefined {
+  const file = join(root, "package.json");
+  const { dependencies, devDependencies } = parseJson(textOf(file) ?? "{}", file);
+  if (![dependencies, devDependencies].some((list) => PACKAGE in Object(list))) return;
+  const version = inFolder(join(root, "node_modules", PACKAGE))?.version;
+  if (version !== undefined) return { kind: "installed", version };
+  throw new Failure(`${file} asks for ${PACKAGE}, which is not installed. Run: npm install`);
 }
 
 /** Reads the value of `--from` or `--to`. A version alone is one from `registry`. */
@@ -61,7 +75,12 @@ export function sourceOf(project: Project): Source | undefined {
   if (linked) return linked.source;
   const pattern = new RegExp(`^(jsr|npm):/?${PACKAGE}@[~^]?(${SEMVER})$`);
   const [, kind, version] = pattern.exec(project.manifest.imports?.[PACKAGE] ?? "") ?? [];
-  return kind ? { kind: kind as "jsr" | "npm", version } : undefined;
+  return kind ? { kind: kind as "jsr" | "npm", version } : installedIn(project.root);
+}
+
+/** What `deno run` takes, in a project, for the `troupe` command of its dependency. */
+export function commandOf({ kind }: Source): string {
+  return `${kind === "installed" ? "npm:" : ""}${PACKAGE}/cli`;
 }
 
 /**
@@ -86,11 +105,13 @@ export function dependOn(project: Project, source: Source): void {
   }
   const specifier = {
     checkout: undefined,
+    installed: undefined,
     package: `npm:${PACKAGE}@*`,
     jsr: `jsr:${PACKAGE}@${version}`,
     npm: `npm:${PACKAGE}@${version}`,
   }[kind];
   project.set(["imports", PACKAGE], specifier);
+  if (kind === "installed") project.set(["nodeModulesDir"], "manual");
   if (kind === "package") {
     // With "auto", each start of Deno copies a linked package afresh, from under a running program.
     project.set(["nodeModulesDir"], "manual");
@@ -104,5 +125,7 @@ export function dependOn(project: Project, source: Source): void {
 
 /** For people: `0.1.0 from JSR`. */
 export function describeSource({ kind, version, folder }: Source): string {
-  return `${version} from ${folder ?? (kind === "jsr" ? "JSR" : kind)}`;
+  return `${version} from ${
+    folder ?? (kind === "jsr" ? "JSR" : kind === "npm" ? kind : "node_modules")
+  }`;
 }

@@ -1,5 +1,8 @@
 /** An update is a branch, whose git configuration names the branch that it began from. */
 import { askGit, git } from "../programs.ts";
+import { exists } from "../project/files.ts";
+import { install } from "../project/install.ts";
+import type { Project } from "../project/project.ts";
 import { Failure } from "../terminal.ts";
 
 export const PREFIX = "troupe-update/";
@@ -14,14 +17,15 @@ export function baseKey(branch: string): string {
 }
 
 /** Throws unless `root` is in a repository with a commit and no change, tracked or not. */
-export async function requireClean(root: string): Promise<void> {
+export async function requireClean(root: string, except?: string): Promise<void> {
   await git(root, "--version");
   if (await askGit(root, "rev-parse", "--verify", "HEAD") === undefined) {
     throw new Failure(
       "An update is made on a git branch: commit the project to a repository first",
     );
   }
-  const changes = await git(root, "status", "--porcelain", "--untracked-files=normal");
+  const paths = except === undefined ? [] : ["--", ":/", `:!${except}`];
+  const changes = await git(root, "status", "--porcelain", "--untracked-files=normal", ...paths);
   if (changes === "") return;
   const shown = changes.split("\n").slice(0, 10).join("\n");
   throw new Failure(`There are uncommitted changes. Commit or stash them first:\n${shown}`);
@@ -43,7 +47,12 @@ export async function pending(root: string): Promise<Update | undefined> {
 }
 
 /** Goes back to where the update began, and deletes its branch. */
-export async function drop(root: string, { branch, base }: Update): Promise<void> {
+export async function drop(project: Project, { branch, base }: Update): Promise<void> {
+  const { root } = project;
   await git(root, "switch", "--quiet", base);
   await git(root, "branch", "--quiet", "-D", branch);
+  // git does not switch node_modules/.
+  if (exists(project.path("node_modules"))) {
+    await install(project, { frozen: true }).catch(() => {});
+  }
 }

@@ -1,21 +1,15 @@
 /** `troupe update review`, `merge` and `revert`. */
-import { askGit, attempt, DENO, git, gitAsAuthor, spawn } from "../programs.ts";
-import { exists } from "../project/files.ts";
+import { askGit, git, gitAsAuthor, spawn } from "../programs.ts";
 import { Project } from "../project/project.ts";
 import { Failure, print } from "../terminal.ts";
 import { drop, pending, requireClean, type Update } from "./branch.ts";
 
-async function find(): Promise<Update & { root: string }> {
-  const { root } = Project.find();
+async function find(): Promise<Update & { project: Project; root: string }> {
+  const project = Project.find();
+  const { root } = project;
   const update = await pending(root);
-  if (update) return { ...update, root };
+  if (update) return { ...update, project, root };
   throw new Failure("No update is under way. Begin one with: troupe update");
-}
-
-/** Brings node_modules/, which git does not switch, back in line with the lock file. */
-export async function install(root: string): Promise<void> {
-  if (!exists(`${root}/node_modules`)) return;
-  await attempt(DENO, ["install", "--quiet", "--frozen"], root);
 }
 
 export async function review({ stat }: { stat?: boolean }): Promise<void> {
@@ -46,14 +40,13 @@ export async function merge(): Promise<void> {
 }
 
 export async function revert({ force }: { force?: boolean }): Promise<void> {
-  const { root, branch, base } = await find();
+  const { project, root, branch, base } = await find();
   await requireClean(root);
   const commits = Number(await git(root, "rev-list", "--count", `${base}..${branch}`, "--"));
   if (commits > 1 && !force) {
     throw new Failure(`${branch} has commits of your own. To drop them too, add --force`);
   }
   const last = await git(root, "rev-parse", "--short=12", branch);
-  await drop(root, { branch, base });
-  await install(root);
+  await drop(project, { branch, base });
   await print(`Dropped the update, whose last commit was ${last}. You are on ${base}.`);
 }

@@ -1,18 +1,37 @@
 /** `troupe update`. */
 import { join, relative, resolve } from "@std/path";
 import { askGit, deno, git, gitAsAuthor } from "../programs.ts";
+import { install } from "../project/install.ts";
 import { withVersion } from "../project/latest.ts";
 import { RECORD } from "../project/owned.ts";
-import { Project } from "../project/project.ts";
-import { dependOn, describeSource, parseSource, type Source, sourceOf } from "../project/source.ts";
+import { LOCK, Project } from "../project/project.ts";
+import {
+  commandOf,
+  dependOn,
+  describeSource,
+  parseSource,
+  type Source,
+  sourceOf,
+} from "../project/source.ts";
+import { catchSignals, undone } from "../signals.ts";
 import { Failure, print, step } from "../terminal.ts";
 import { PACKAGE } from "../version.ts";
 import { baseKey, drop, pending, PREFIX, requireClean, type Update } from "./branch.ts";
-import { install } from "./finish.ts";
 import { IGNORE_FILE, listedIn } from "./ignored.ts";
+
+/** The hook would keep an update that breaks a test from being looked at. */
+const COMMIT = ["commit", "--quiet", "--no-verify", "-m"];
 
 function targetOf(project: Project, to: string | undefined): Source {
   const current = sourceOf(project);
+  if (current?.kind === "installed") {
+    if (to === undefined) return current;
+    throw new Failure(
+      `package.json has the dependency on ${PACKAGE}. Raise it with npm, commit, and update ` +
+        "without --to",
+      2,
+    );
+  }
   if (to !== undefined) return parseSource(to, current?.kind === "npm" ? "npm" : "jsr");
   if (current) return current.folder === undefined ? { kind: current.kind } : current;
   throw new Failure(
@@ -31,49 +50,46 @@ async function backUp(root: string): Promise<string> {
 }
 
 /** Changes the files, and gives the new Troupe's report. */
-async function apply(project: Project, target: Source): Promise<string> {
+async function apply(project: Project, target: Source, signal: AbortSignal): Promise<string> {
   const { root } = project;
   const isListed = listedIn(project);
-  const held = [project.manifestFile, "deno.lock", RECORD].filter(isListed);
-  if (
-    target.version !== sourceOf(project)?.version || target.folder !== sourceOf(project)?.folder
-  ) {
-    if (held.includes(project.manifestFile)) {
-      throw new Failure(
-        `${IGNORE_FILE} lists ${project.manifestFile}, so the dependency can't be raised. ` +
-          "Take it off the list, or raise it yourself and update again.",
-      );
-    }
-  }
+  const held = [project.manifestFile, LOCK, RECORD].filter(isListed);
+  const current = sourceOf(project);
   if (!held.includes(project.manifestFile)) dependOn(project, target);
-  await deno(root, ["install", "--quiet"]);
-  const report = await deno(root, ["run", "--quiet", "-A", `${PACKAGE}/cli`, "update", "refresh"]);
+  else if (target.version !== current?.version || target.folder !== current?.folder) {
+    throw new Failure(
+      `${IGNORE_FILE} lists ${project.manifestFile}, so the dependency can't be raised. ` +
+        "Take it off the list, or raise it yourself and update again.",
+    );
+  }
+  await install(project, { signal });
+  const refresh = ["run", "--quiet", "-A", commandOf(target), "update", "refresh"];
+  const report = await deno(root, refresh, { signal });
+  signal.throwIfAborted();
   for (const path of held) await askGit(root, "checkout", "--quiet", "HEAD", "--", path);
   return report;
 }
 
 /** Commits before it drops the branch, so that the reflog has anything that was saved meanwhile. */
-async function abandon(root: string, update: Update): Promise<void> {
-  await git(root, "add", "--all");
+async function abandon(project: Project, update: Update): Promise<void> {
+  await git(project.root, "add", "--all");
   await gitAsAuthor(
-    root,
-    "commit",
-    "-q",
-    "--no-verify",
+    project.root,
+    ...COMMIT,
+    "An unfinished update",
     "--no-gpg-sign",
     "--allow-empty",
-    "-m",
-    "-",
   );
-  await drop(root, update);
-  await install(root);
+  await drop(project, update);
 }
 
 export async function start({ to }: { to?: string }): Promise<void> {
   const project = Project.find();
   const { root } = project;
   const wanted = targetOf(project, to);
-  await requireClean(root);
+  // Once a linked Troupe's dependencies have changed, each start of Deno rewrites the lock file.
+  const isLinked = sourceOf(project)?.folder !== undefined;
+  await requireClean(root, isLinked && !listedIn(project)(LOCK) ? LOCK : undefined);
   const earlier = await pending(root);
   if (earlier) {
     throw new Failure(
@@ -89,28 +105,22 @@ export async function start({ to }: { to?: string }): Promise<void> {
   const title = `Troupe ${describeSource(target)}`;
   const backup = await backUp(root);
   const update = { branch: PREFIX + target.version, base };
+  using signals = catchSignals();
+  const { signal } = signals;
   await git(root, "switch", "--quiet", "--create", update.branch);
   await git(root, "config", baseKey(update.branch), base);
   try {
-    const report = await step(`Updating to ${title}`, () => apply(project, target));
+    const report = await step(`Updating to ${title}`, () => apply(project, target, signal));
     if (report) await print(report);
     await git(root, "add", "--all", ".");
     if (await git(root, "diff", "--cached", "--name-only") === "") {
-      await drop(root, update);
+      await drop(project, update);
       return await print(`The project is up to date with ${title}.`);
     }
-    // The hook would keep an update that breaks a test from being looked at.
-    await gitAsAuthor(
-      root,
-      "commit",
-      "-q",
-      "--no-verify",
-      "-m",
-      `Update Troupe to ${target.version}`,
-    );
+    await gitAsAuthor(root, ...COMMIT, `Update Troupe to ${target.version}`);
   } catch (error) {
-    await abandon(root, update);
-    throw new Failure(`${(error as Error).message}\nThe project is as it was, on ${base}.`);
+    await abandon(project, update);
+    throw undone(error, signal, `The project is as it was, on ${base}.`);
   }
   await print(
     `The update is committed on ${update.branch}, and ${base} is saved in ${backup}. Next:\n` +
