@@ -77,7 +77,7 @@ export async function init(
   options: { name?: string; from?: string; git: boolean },
 ): Promise<void> {
   const root = resolve(dir);
-  const name = options.name ?? plainName(basename(root));
+  const name = options.name?.normalize() ?? plainName(basename(root));
   if (name === "" || name !== plainName(name) || name.length > 64) {
     throw new Failure(
       `"${options.name ?? basename(root)}" can't name a project. Give --name up to 64 letters ` +

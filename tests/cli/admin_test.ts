@@ -88,6 +88,9 @@ Deno.test("managing a running application", async (t) => {
     dir.write(".env", "CONFIG_FILE=staging.yaml\n");
     dir.write("staging.yaml", `ADMIN_TOKEN: ${TOKEN}\nADMIN_ADDR: ${host}\n`);
     succeeded(await bare());
+    dir.write("staging.yaml", `ADMIN_ADDR: [${host}\n`);
+    refused(await bare(), /staging.yaml/);
+    succeeded(await bare("--addr", host, "--token-file", "token"));
     dir.write(".env", "ADMIN_ADDR=off\n");
     refused(await bare(), /turns the admin server off/);
   });

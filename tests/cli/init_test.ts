@@ -99,9 +99,9 @@ testWith(GIT, "init never overwrites a file", async () => {
 
 testWith(GIT, "init leaves an existing repository alone, and can do without one", async () => {
   using dir = emptyFolder();
-  succeeded(await dir.troupe("init", "plain", "--no-git", "--name", "other"));
+  succeeded(await dir.troupe("init", "plain", "--no-git", "--name", "cafe\u0301-\u0926\u0941"));
   assert(!dir.list("plain").includes(".git"));
-  assert.match(dir.read("plain/services.gen.ts"), /name = "other"/);
+  assert.match(dir.read("plain/services.gen.ts"), /name = "caf\u00e9-\u0926\u0941"/);
 
   await dir.git("init");
   const config = dir.read(".git/config");

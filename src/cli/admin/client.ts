@@ -26,17 +26,19 @@ const LEEWAY = 1000;
 const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/;
 
 /** The admin settings, from where the application would take them. */
-async function settings(): Promise<{ address?: string; token?: string }> {
+async function settings(addr?: string): Promise<{ address?: string; token?: string }> {
   const root = Project.around()?.root ?? Deno.cwd();
   const sources = new Sources();
   await sources.loadDotenv(join(root, ".env"), false);
   if (sources.problems.length > 0) throw new Failure(sources.problems.join("\n"));
   const file = resolve(root, sources.find("CONFIG_FILE")?.text ?? "config.yaml");
-  // The services' keys are unknown here, so what is wrong with this file is for the application to say.
+  // The services' keys are unknown here, so a wrong key is for the application to report.
   const names = ["ADMIN_ADDR", "ADMIN_TOKEN"];
   await sources.loadYaml(file, false, () => names.map((name) => [[name], name]));
   const [address, token] = names.map((name) => sources.find(name)?.text);
-  return { address, token };
+  // The default address may well be another application's.
+  if (sources.lacksAFile && !(addr ?? address)) throw new Failure(sources.problems.join("\n"));
+  return { address: addr ?? address, token };
 }
 
 function urlOf(address = DEFAULT_ADDRESS): URL {
@@ -77,9 +79,9 @@ export class Client {
   }
 
   static async open({ addr, tokenFile, timeout }: ClientOptions): Promise<Client> {
-    const { address, token } = await settings();
+    const { address, token } = await settings(addr);
     const given = tokenFile === undefined ? token : readText(tokenFile);
-    const base = urlOf(addr ?? address);
+    const base = urlOf(address);
     // Deno would send even these, and so the token, to HTTP_PROXY.
     if (LOOPBACK.test(base.hostname)) Deno.env.set("NO_PROXY", base.hostname.replace(/[[\]]/g, ""));
     return new Client(base, parseToken(given), timeout);

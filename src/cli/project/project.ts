@@ -39,7 +39,7 @@ export function parseJson(text: string, file: string): Record<string, unknown> {
 
 /** A name that can be a file's and an image's. A scope is dropped. */
 export function plainName(name: string): string {
-  return name.replace(/^@[^/]*\//, "").replace(/[^\p{L}\p{N}._-]+/gu, "-")
+  return name.normalize().replace(/^@[^/]*\//, "").replace(/[^\p{L}\p{M}\p{N}._-]+/gu, "-")
     .replace(/^[._-]+|[._-]+$/g, "");
 }
 
