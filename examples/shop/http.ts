@@ -4,10 +4,12 @@ import * as v from "valibot";
 import { readBody, Refusal } from "./body.ts";
 import { orders } from "./orders.ts";
 
+const Item = v.pipe(v.string(), v.trim(), v.nonEmpty(), v.maxLength(200));
+const Quantity = v.pipe(v.number(), v.safeInteger(), v.minValue(1));
 const NewOrder = v.object({
-  item: v.pipe(v.string(), v.trim(), v.nonEmpty(), v.maxLength(200)),
-  quantity: v.pipe(v.number(), v.safeInteger(), v.minValue(1)),
-});
+  item: v.message(Item, "must be text of 1 to 200 characters"),
+  quantity: v.message(Quantity, "must be a whole number from 1"),
+}, 'the body must be like {"item":"tea","quantity":2}');
 
 const Port = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(65_535));
 

@@ -26,7 +26,7 @@ export interface Plan {
   readonly problems: readonly string[];
   readonly warnings: readonly string[];
   /** What a service's schema is to read. */
-  config(service: Service): unknown;
+  config(service: Service): Promise<unknown>;
 }
 
 function platformOf(env: Env): App["platform"] {
@@ -122,13 +122,13 @@ export async function makePlan(
     },
     problems: [...new Set(problems)],
     warnings,
-    config({ name, config }) {
+    async config({ name, config }) {
       const known = catalog.get(name)?.definition.config === config && fillings.get(name);
       if (known) return known.input;
       // A child, or a service that was added later.
       const late = new Filling(name, config!, layoutOf(name, config!), sources);
-      const isSettled = late.settle() === undefined;
-      if (isSettled && late.problems.length > 0) throw new ConfigError(late.problems);
+      await late.settle();
+      if (late.problems.length > 0) throw new ConfigError(late.problems);
       return late.input;
     },
   };

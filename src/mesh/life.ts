@@ -76,7 +76,7 @@ export class Life implements Owner {
     const { definition, name } = this.member;
     let mesh = this.member.parent;
     while (mesh && !mesh.group?.options.config) mesh = mesh.parent;
-    const input = mesh?.group?.options.config?.(definition) ?? {};
+    const input = await mesh?.group?.options.config?.(definition) ?? {};
     const result = await schema["~standard"].validate(input);
     if (result.issues) {
       const issues = result.issues.map(describeIssue).join("; ");

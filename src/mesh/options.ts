@@ -36,7 +36,7 @@ export interface MeshOptions {
   drainDelay?: number;
   /** The log's level, format and so on. */
   log?: LogOptions;
-  /** Gives the value that a service's `config` schema reads. Default: its parent's, or `{}`. */
+  /** Gives, or promises, what a service's `config` schema reads. Default: its parent's, or `{}`. */
   config?(service: Service): unknown;
 }
 

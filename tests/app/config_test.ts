@@ -144,6 +144,17 @@ Deno.test("a child is configured like any service, and its problem names the var
   assert.match(stderr, /KID_AGE is not set/);
 });
 
+Deno.test("a child's asynchronous schema names the variable too, and shows no secret", async () => {
+  const source = `
+    const config = v.objectAsync({ password: v.pipeAsync(v.string(), v.email()) });
+    const child = service({ name: "kid", config });
+    await main({ name: "demo", services: [service({ name: "parent", run: (ctx) => ctx.add(child) })] });`;
+  const { code, stderr } = await finish(source, { env: { KID_PASSWORD: "hunter2" } });
+  assert.equal(code, 1);
+  assert.match(stderr, /KID_PASSWORD/);
+  assert.doesNotMatch(stderr, /hunter2/);
+});
+
 Deno.test("durableDb can read the default of a service that is not enabled", async () => {
   const { code, lines, stderr } = await finish(
     `const config = v.object({ DATA: v.optional(v.string(), "kept") });

@@ -32,7 +32,7 @@ Deno.test("the shop takes an order, sends its receipt, and turns down what is wr
       ["", 400, /must be JSON/],
       ["{", 400, /must be JSON/],
       ["null", 400, /^body: /],
-      ['{"item":" ","quantity":0}', 400, /^item: .*; quantity: /],
+      ['{"item":" ","quantity":0}', 400, /^item: must be text.*; quantity: must be a whole/],
       ['{"item":"tea","quantity":1.5}', 400, /^quantity: /],
       [JSON.stringify({ item: "x".repeat(70_000), quantity: 1 }), 413, /at most 65536 bytes/],
       [ReadableStream.from([new Uint8Array(40_000), new Uint8Array(40_000)]), 413, /at most/],
