@@ -60,7 +60,6 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 24
-          registry-url: https://registry.npmjs.org
       - name: Check that the tag is the version
         run: test "$GITHUB_REF_NAME" = "v$(deno run -A src/cli/main.ts --version)"
       - name: Compile
@@ -71,9 +70,12 @@ jobs:
           deno task compile troupe --target x86_64-pc-windows-msvc
           cd build && sha256sum -- * >SHA256SUMS
       - name: Publish to npm
-        run: npm publish --access public
+        run: |
+          registry=$(npm config get registry)
+          npm config set "${registry#https:}:_authToken=$NPM_TOKEN"
+          npm publish --access public
         env:
-          NODE_AUTH_TOKEN: ${{ secrets.NPM_TOKEN }}
+          NPM_TOKEN: ${{ secrets.NPM_TOKEN }}
       - name: Publish to JSR
         run: deno task use-jsr && deno install && deno publish --allow-dirty
       - name: Release the executables
