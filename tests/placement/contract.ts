@@ -7,7 +7,7 @@
  *   needs). If the service is supervised by another mesh, it starts and returns that one, and
  *   `defer`s its clean-up. It may return `{ home, start }`, to be started after `mesh`;
  * - `crosses`: whether messages are copied;
- * - `skip`: a map from the name of a test to the reason why it does not apply;
+ * - `isRemote`: whether the sender has only a stand-in's mailbox in sight;
  * - `test`: what registers a test, if not `Deno.test`.
  */
 import assert from "node:assert/strict";
@@ -60,7 +60,6 @@ async function stage(placement, definition) {
 
 export function contract(placement) {
   const test = (name, definition, body) => {
-    if (placement.skip?.[name]) return;
     (placement.test ?? Deno.test)(`${placement.name}: ${name}`, async () => {
       await using scene = await stage(placement, definition);
       await body(scene);
@@ -168,17 +167,20 @@ export function contract(placement) {
     open("b");
   });
 
-  test("a full mailbox makes senders wait", narrow, async ({ ref, saw, open }) => {
+  test("a full mailbox makes senders wait", narrow, async (scene) => {
+    const { ref, saw, open, letters } = scene;
     await ref.tell("hold", "a");
     await saw("at a");
     await ref.tell("push", 1);
     await ref.tell("push", 2);
-    assert.equal(ref.tryTell("push", "refused"), false);
+    // What a stand-in has accepted waits for room in the far mailbox, and keeps its place.
+    const tried = placement.isRemote ? ["tried"] : [];
+    assert.equal(ref.tryTell("push", "tried"), tried.length > 0);
     await assert.rejects(ref.tell("push", "late", { timeout: 50 }), MailboxFullError);
     const waiting = ref.tell("push", 3);
     open("a");
     await waiting;
-    assert.deepEqual(await ref.ask("list"), [1, 2, 3]);
+    assert.deepEqual([await ref.ask("list"), letters], [[1, 2, ...tried, 3], []]);
   });
 
   test("a full mailbox refuses, if that is its policy", picky, async ({ ref, saw, open }) => {
@@ -210,6 +212,31 @@ export function contract(placement) {
     await ref.ask("announce", new Date(5));
     await until(() => seen.length === 2);
     assert.deepEqual(seen, [{ message: 5n, kind: "publish", topic: "news.today" }, new Date(5)]);
+  });
+
+  test("its publications take options", puppet, async ({ home, ref, seen, letters }) => {
+    const gate = Promise.withResolvers();
+    const bridged = [];
+    home.bridge({ publish: ({ message }) => void bridged.push(message) });
+    await home.add(service({
+      name: "listener",
+      mailbox: { capacity: 1 },
+      subscribes: { hear: noted },
+      start: () => ({ hear: (message) => (seen.push(message), gate.promise) }),
+    }));
+    try {
+      await ref.ask("announceWith", ["near", { local: true }]);
+      await ref.ask("announceWith", ["far", {}]);
+      await ref.ask("announceWith", ["late", { timeout: 50 }], { timeout: 10_000 });
+    } finally {
+      gate.resolve();
+    }
+    await until(() => seen.length === 2);
+    assert.deepEqual([seen, bridged], [["near", "far"], ["far", "late"]]);
+    assert.deepEqual(letters.map(({ reason, message }) => [reason, message]), [[
+      "overflow",
+      "late",
+    ]]);
   });
 
   test("a group shares its messages", puppet, async ({ mesh, ref, seen }) => {

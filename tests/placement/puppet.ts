@@ -76,6 +76,7 @@ function start(ctx) {
     unsendable: () => ({ reply: () => {} }),
     onward: ({ handler, message, timeout }) => witness.ask(handler, message, { timeout }),
     announce: (message) => ctx.publish(noted, message),
+    announceWith: ([message, options]) => ctx.publish(noted, message, options),
     log: (fields) => ctx.log.warn("from the puppet", fields),
     async trace() {
       ctx.log.warn("traced");

@@ -1,25 +1,25 @@
-import { MailboxFullError, type Mesh, type Subscription } from "../../../mod.ts";
-import { pause, within } from "../../actor/timing.ts";
-import { toError } from "../../errors/to_error.ts";
-import { type Limits, waitAfter } from "./limits.ts";
+import type { Mesh, Subscription } from "../../../mod.ts";
+import { pause } from "../../actor/timing.ts";
+import { atOnce } from "../wire/mod.ts";
+import { Attempt, type Setting } from "./attempt.ts";
+import type { Limits } from "./limits.ts";
 import { type Queue, queueOf } from "./queues.ts";
-import { type Delivery, fromBody, peek, type Store } from "./store.ts";
+import type { Delivery, Store } from "./store.ts";
+import type { Trials } from "./trials.ts";
 
 /** How many messages are taken ahead for a handler that takes less than `QUICK` ms. */
 const PREFETCH = 32;
 const QUICK = 20;
 /** The most messages in the mailbox at once, whatever the service's concurrency. */
 const MAX_ACTIVE = 256;
-/** The most characters of an error's message that are kept with a parked message. */
-const MAX_ERROR = 500;
 
-/** Feeds one durable subscription from its queue, and records what became of each message. */
+/** Feeds one durable subscription from its queue. */
 export class Feeder {
   readonly queue: Queue;
   readonly subscription: Subscription;
   readonly #mesh: Mesh;
   readonly #store: Store;
-  readonly #limits: Limits;
+  readonly #setting: Setting;
   readonly #width: number;
   /** Taken, but kept out of the mailbox, so that a stop has no backlog to drain. */
   readonly #ahead: Delivery[] = [];
@@ -31,14 +31,27 @@ export class Feeder {
   #interruptions = 0;
   #lastWarning = -Infinity;
 
-  constructor(mesh: Mesh, store: Store, limits: Limits, subscription: Subscription) {
+  constructor(
+    mesh: Mesh,
+    store: Store,
+    limits: Limits,
+    trials: Trials,
+    subscription: Subscription,
+  ) {
     this.#mesh = mesh;
     this.#store = store;
-    this.#limits = limits;
+    this.#setting = {
+      mesh,
+      limits,
+      trials,
+      subscription,
+      interruptions: () => this.#interruptions,
+      warn: (error) => this.#warn(error),
+    };
     this.subscription = subscription;
     this.queue = queueOf(subscription);
-    const concurrency = mesh.service(subscription.service)?.definition.concurrency ?? 1;
-    this.#width = Math.min(concurrency, MAX_ACTIVE);
+    const definition = mesh.service(subscription.service)?.definition;
+    this.#width = Math.min(definition ? atOnce(definition) : 1, MAX_ACTIVE);
   }
 
   /** Begins to take messages, if the service is running. */
@@ -53,10 +66,10 @@ export class Feeder {
     this.#feeding?.abort();
     this.#feeding = undefined;
     this.#room?.();
-    for (const delivery of this.#ahead.splice(0)) this.#attempt(() => delivery.release(0));
+    for (const delivery of this.#ahead.splice(0)) this.#record(() => delivery.release(0));
   }
 
-  /** Suspends because the service is going down: what fails from now on is not the message's fault. */
+  /** Suspends because the service is going down: what fails from now on was cut short. */
   interrupt(): void {
     this.#interruptions++;
     this.suspend();
@@ -70,7 +83,7 @@ export class Feeder {
   /** Keeps other processes from taking what this one holds. */
   renew(): void {
     for (const delivery of [...this.#active.keys(), ...this.#ahead]) {
-      this.#attempt(() => delivery.renew());
+      this.#record(() => delivery.renew());
     }
   }
 
@@ -117,54 +130,13 @@ export class Feeder {
   }
 
   async #handle(delivery: Delivery): Promise<void> {
-    const interruptions = this.#interruptions;
     const began = Date.now();
-    try {
-      const { topic, message, meta } = fromBody(delivery.body);
-      await this.subscription.ask(topic, message, { meta, timeout: this.#limits.handlerTimeout });
-      this.#attempt(() => delivery.ack());
-    } catch (error) {
-      if (interruptions !== this.#interruptions) this.#attempt(() => delivery.release(0));
-      else await this.#failed(delivery, toError(error));
-    }
+    await new Attempt(this.#setting, delivery).make();
     this.#isQuick = Date.now() - began < QUICK;
   }
 
-  async #failed(delivery: Delivery, error: Error): Promise<void> {
-    const { service, handler } = this.subscription;
-    let delay = waitAfter(1, this.#limits.backoff);
-    const putBack = () => this.#attempt(() => delivery.release(Math.max(delay, 10)));
-    const neverRan = error instanceof MailboxFullError && error.service === service;
-    if (neverRan || this.#mesh.state === "stopping") return putBack();
-    try {
-      const attempts = await delivery.failures() + 1;
-      delay = waitAfter(attempts, this.#limits.backoff);
-      if (attempts >= this.#limits.maxAttempts) return await this.#park(delivery, error, attempts);
-      await delivery.retry(delay);
-      this.#mesh.log.warn("will redeliver", { service, handler, attempts, delay, error });
-    } catch (trouble) {
-      this.#warn(trouble);
-      putBack();
-    }
-  }
-
-  async #park(delivery: Delivery, error: Error, attempts: number): Promise<void> {
-    const { service, handler } = this.subscription;
-    const text = String(error.message).slice(0, MAX_ERROR).toWellFormed();
-    await delivery.park({
-      service,
-      handler,
-      error: text,
-      attempts,
-      time: new Date().toISOString(),
-    });
-    const letter = { service, handler, ...peek(delivery.body), error };
-    // A slow listener must not hold the queue up.
-    await within(0, this.#mesh.events.emit("dead letter", { ...letter, reason: "handler failed" }));
-  }
-
   /** If the store can't record something, the lease runs out and the message comes again. */
-  #attempt(record: () => void): void {
+  #record(record: () => void): void {
     try {
       record();
     } catch (error) {

@@ -1,10 +1,10 @@
-import type { Backoff, Service } from "../../../mod.ts";
+import type { Backoff } from "../../../mod.ts";
 import { checkCount, checkDuration, invalid } from "../../actor/checks.ts";
 import { checkRestartPolicy } from "../../mesh/restart_budget.ts";
 
 /** How durable subscriptions are retried and bounded, whichever store keeps them. */
 export interface DurableLimits {
-  /** How many failures of its handler park a message. Default: 10. */
+  /** How many failed attempts park a message. Default: 10. */
   readonly maxAttempts?: number;
   /** The waits before redeliveries, or just the first of them, in ms. Default: 500, up to 60 s. */
   readonly backoff?: number | Backoff;
@@ -18,11 +18,9 @@ export interface DurableLimits {
   readonly handOverTimeout?: number;
 }
 
-/** What both stores are told. */
-export interface DurableSettings extends DurableLimits {
-  /** Services that don't run in this process, but whose durable subscriptions get its messages. */
-  readonly known?: readonly Service[];
-}
+/** The keys of {@linkcode DurableLimits}. */
+export const LIMITS: readonly string[] =
+  "maxAttempts backoff handlerTimeout lease maxMessages handOverTimeout".split(" ");
 
 export type Limits = Required<Omit<DurableLimits, "backoff">> & { backoff: Required<Backoff> };
 

@@ -1,18 +1,21 @@
 /** Durable subscriptions in one process, on an embedded SQLite file. See docs/durable.md. */
-import type { Mesh } from "../../../mod.ts";
-import { invalid } from "../../actor/checks.ts";
-import { type DurableSettings, toLimits } from "./limits.ts";
+import type { Mesh, Service } from "../../../mod.ts";
+import { checkKeys, invalid } from "../../actor/checks.ts";
+import { type DurableLimits, LIMITS, toLimits } from "./limits.ts";
+import { checkServices } from "./queues.ts";
 import { Durables } from "./service.ts";
 import { prepareFile } from "./sqlite_file.ts";
 import { SqliteStore } from "./sqlite_store.ts";
 
-export type { DurableLimits, DurableSettings } from "./limits.ts";
+export type { DurableLimits } from "./limits.ts";
 export type { ParkedMessage } from "./service.ts";
 
 /** Options of {@linkcode durable}. */
-export interface DurableOptions extends DurableSettings {
+export interface DurableOptions extends DurableLimits {
   /** The SQLite file. It is made, with its folder, if it is not there. */
   readonly path: string;
+  /** Services that don't run in this process, but whose durable subscriptions get its messages. */
+  readonly known?: readonly Service[];
 }
 
 /**
@@ -39,13 +42,16 @@ export interface DurableOptions extends DurableSettings {
  * ```
  */
 export async function durable(mesh: Mesh, options: DurableOptions): Promise<void> {
+  checkKeys("The durable store's options", options, ["path", "known", ...LIMITS]);
   const path = options?.path;
   if (typeof path !== "string" || path === "" || path === ":memory:") {
     throw invalid("The durable store's path", "the name of a file", path);
   }
   const limits = toLimits(options);
+  const { known = [] } = options;
+  checkServices("The durable store's known", known);
   const store = new SqliteStore(await prepareFile(path), limits);
-  const durables = new Durables(mesh, store, limits, options.known ?? []);
+  const durables = new Durables(mesh, store, limits, known);
   await mesh.add(durables.service);
   mesh.bridge(durables);
 }

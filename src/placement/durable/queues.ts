@@ -1,7 +1,8 @@
 /** Which stored queues a topic's messages go to. */
 import { Mesh, type Service, type Subscription, topicMatches } from "../../../mod.ts";
+import { invalid } from "../../actor/checks.ts";
 import { nameOf } from "../../bus/topic.ts";
-import { spellOut } from "../../mesh/check_service.ts";
+import { checkName, spellOut } from "../../mesh/check_service.ts";
 
 /** The stored messages of one handler, or of one group. Replicas share it. */
 export interface Queue {
@@ -25,6 +26,12 @@ export function queueOf({ service, handler, topic, group }: Subscribed): Queue {
 export function describeQueue({ key, group }: Queue): string {
   const [, service, handler] = JSON.parse(key);
   return group === undefined ? `"${handler}" of "${service}"` : `the group "${group}"`;
+}
+
+/** Throws unless an option is a list of definitions. */
+export function checkServices(what: string, services: unknown): void {
+  if (!Array.isArray(services)) throw invalid(what, "an array of services", services);
+  for (const one of services) checkName(`${what}: the name of each service`, one?.name);
 }
 
 /** The queues of the durable subscriptions in some definitions. */

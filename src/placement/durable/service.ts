@@ -5,6 +5,7 @@ import { Feeder } from "./feeder.ts";
 import type { Limits } from "./limits.ts";
 import { declaredQueues, Routes } from "./queues.ts";
 import { peek, type Store, toBody } from "./store.ts";
+import { Trials } from "./trials.ts";
 
 /** A message whose handler failed too often, as `parked` of the service "durable" lists it. */
 export interface ParkedMessage {
@@ -20,7 +21,7 @@ export interface ParkedMessage {
   readonly message: unknown;
   /** The message of the last error. */
   readonly error: string;
-  /** How often the handler failed. */
+  /** How many attempts failed. */
   readonly attempts: number;
   /** When it was parked, in ISO 8601. */
   readonly time: string;
@@ -40,8 +41,11 @@ export class Durables implements Bridge {
   /** Feeders whose subscription has ended, and whose last messages are still being handled. */
   readonly #leaving = new Set<Feeder>();
   #ctx: Context | undefined = undefined;
-  /** While a stop hands messages over: when that ends. */
-  #handOverEnd: number | undefined = undefined;
+  /** How much longer a stop may spend on handing messages over, in all, in ms. */
+  #handOverLeft = 0;
+  /** How often the hand-over that is under way has been told to look again; 0 if there is none. */
+  #looks = 0;
+  readonly #trials = new Trials();
 
   constructor(mesh: Mesh, store: Store, limits: Limits, known: readonly Service[]) {
     this.#mesh = mesh;
@@ -79,7 +83,7 @@ export class Durables implements Bridge {
 
   subscribe(subscription: Subscription): boolean {
     if (!subscription.durable) return false;
-    const feeder = new Feeder(this.#mesh, this.#store, this.#limits, subscription);
+    const feeder = new Feeder(this.#mesh, this.#store, this.#limits, this.#trials, subscription);
     this.#feeders.set(subscription, feeder);
     this.#noteFeeders();
     return true;
@@ -103,12 +107,14 @@ export class Durables implements Bridge {
     await this.#store.open(ctx, this.#routes);
     const everyone = () => [...this.#feeders.values(), ...this.#leaving];
     ctx.defer(async () => {
-      this.#ctx = this.#handOverEnd = undefined;
+      this.#ctx = undefined;
+      this.#looks = 0;
       for (const feeder of everyone()) feeder.suspend();
       await within(2000, Promise.all(everyone().map((feeder) => feeder.settled())));
     });
     ctx.every(this.#limits.lease / 4, () => everyone().forEach((feeder) => feeder.renew()));
     this.#ctx = ctx;
+    this.#handOverLeft = this.#limits.handOverTimeout;
     for (const feeder of this.#feeders.values()) feeder.resume();
     return {
       parked: () => this.#parked(),
@@ -133,22 +139,23 @@ export class Durables implements Bridge {
    */
   #holdTheStop(): void {
     if (this.#mesh.state !== "stopping" || !this.#ctx || this.#feeders.size === 0) return;
-    if (this.#handOverEnd === undefined && !this.#ctx.self.tryTell("handOver")) return;
-    // Each change tells the hand-over to look again.
-    const end = Date.now() + this.#limits.handOverTimeout;
-    this.#handOverEnd = Math.max(end, (this.#handOverEnd ?? 0) + 0.001);
-    for (const feeder of this.#feeders.values()) feeder.resume();
+    if (this.#looks === 0 && !this.#ctx.self.tryTell("handOver")) return;
+    this.#looks++;
+    if (this.#handOverLeft > 0) { for (const feeder of this.#feeders.values()) feeder.resume(); }
   }
 
   async #handOver(signal: AbortSignal): Promise<void> {
-    if (this.#handOverEnd === undefined) return;
-    for (let end; (end = this.#handOverEnd ?? 0) > Date.now() && !signal.aborted;) {
-      const looks = Promise.all([...this.#feeders.values()].map((feeder) => feeder.isCaughtUp()));
-      const isDone = await within(end - Date.now(), looks, signal) && (await looks).every(Boolean);
-      if (isDone && end === this.#handOverEnd) break;
+    if (this.#looks === 0) return;
+    const end = Date.now() + this.#handOverLeft;
+    while (end > Date.now() && !signal.aborted) {
+      const looks = this.#looks;
+      const all = Promise.all([...this.#feeders.values()].map((feeder) => feeder.isCaughtUp()));
+      const isDone = await within(end - Date.now(), all, signal) && (await all).every(Boolean);
+      if (isDone && looks === this.#looks) break;
       await pause(5, signal);
     }
-    this.#handOverEnd = undefined;
+    this.#handOverLeft = end - Date.now();
+    this.#looks = 0;
     for (const feeder of this.#feeders.values()) feeder.suspend();
   }
 }

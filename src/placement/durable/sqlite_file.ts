@@ -9,6 +9,9 @@ const APPLICATION = 0x54727065;
 /** SQLite's `user_version` of the files that this release writes. */
 const FORMAT = 1;
 
+/** The `lease` of a message whose holder is gone. One that was given back in good order has 0. */
+export const LAPSED = 1;
+
 const SCHEMA = `
   CREATE TABLE IF NOT EXISTS messages (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -120,7 +123,7 @@ function endLeasesIfAlone(db: DatabaseSync): void {
   try {
     db.exec("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE");
     checkVersion(db);
-    db.exec("UPDATE messages SET lease = 0 WHERE lease > 0; COMMIT");
+    db.exec(`UPDATE messages SET lease = ${LAPSED} WHERE lease > ${LAPSED}; COMMIT`);
   } catch {
     /* It is shared, and the leases run out by themselves; or the next opening says why. */
   }

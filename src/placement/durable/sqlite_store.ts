@@ -4,7 +4,8 @@ import { within } from "../../actor/timing.ts";
 import { toError } from "../../errors/to_error.ts";
 import type { Limits } from "./limits.ts";
 import { describeQueue, type Queue, type Routes } from "./queues.ts";
-import type { Delivery, Parked, Store } from "./store.ts";
+import { LAPSED } from "./sqlite_file.ts";
+import type { Delivery, Parked, Store, Tally } from "./store.ts";
 
 /** How often a queue is looked at for what another process has put in it, in ms. */
 const POLL = 500;
@@ -39,16 +40,15 @@ export class SqliteStore implements Store {
   append(queues: readonly Queue[], body: Uint8Array, what: string): void {
     // Something may be published before the mesh has started, or after it has stopped.
     const wasClosed = this.#db === undefined;
-    const db = this.#db ??= this.#openFile();
+    this.#db ??= this.#openFile();
     try {
-      db.exec("BEGIN IMMEDIATE");
-      for (const queue of queues) {
-        this.#checkRoom(queue, "waiting", `store ${what}`);
-        this.#sql("INSERT INTO messages (queue, body) VALUES (?, ?)").run(queue.key, body);
-      }
-      db.exec("COMMIT");
+      this.#atomically(() => {
+        for (const queue of queues) {
+          this.#checkRoom(queue, "waiting", `store ${what}`);
+          this.#sql("INSERT INTO messages (queue, body) VALUES (?, ?)").run(queue.key, body);
+        }
+      });
     } catch (cause) {
-      if (db.isTransaction) db.exec("ROLLBACK");
       if (cause instanceof MailboxFullError) throw cause;
       const message = `Cannot store ${what}: ${toError(cause).message}`;
       throw new ServiceUnavailableError("durable", message, { cause });
@@ -63,11 +63,27 @@ export class SqliteStore implements Store {
     const now = Date.now();
     if (!this.hasDue(queue)) return await this.#wait(key, now, signal);
     // Redeliveries come first, so that a backlog does not stretch their backoff.
-    const rows = this.#sql(
-      `UPDATE messages SET lease = :lease
-       WHERE id IN (SELECT id ${DUE} ORDER BY due DESC, id LIMIT :most) RETURNING id, failures, body`,
-    ).all({ key, now, most, lease: now + this.#limits.lease }) as unknown as Row[];
+    const rows = this.#atomically(() => {
+      const rows = this.#sql(
+        `SELECT id, failures, lease, body ${DUE} ORDER BY due DESC, id LIMIT :most`,
+      )
+        .all({ key, now, most }) as unknown as Row[];
+      const lease = this.#sql("UPDATE messages SET lease = ? WHERE id = ?");
+      for (const { id } of rows) lease.run(now + this.#limits.lease, id);
+      return rows;
+    });
     for (const row of rows.sort((a, b) => a.id - b.id)) yield this.#delivery(queue, row);
+  }
+
+  #atomically<T>(change: () => T): T {
+    this.#sql("BEGIN IMMEDIATE").run();
+    try {
+      const result = change();
+      this.#sql("COMMIT").run();
+      return result;
+    } finally {
+      if (this.#db!.isTransaction) this.#sql("ROLLBACK").run();
+    }
   }
 
   hasDue({ key }: Queue): boolean {
@@ -90,21 +106,26 @@ export class SqliteStore implements Store {
     return row !== undefined;
   }
 
-  #delivery(queue: Queue, { id, failures, body }: Row): Delivery {
+  #delivery(queue: Queue, { id, failures, lease, body }: Row): Delivery {
     const set = (columns: string, ...values: (string | number)[]) => {
       this.#sql(`UPDATE messages SET ${columns} WHERE id = ?`).run(...values, id);
     };
-    const giveBack = (delay: number, failures: number) => {
-      set("lease = 0, due = ?, failures = ?", delay === 0 ? 0 : Date.now() + delay, failures);
-      this.#wake(queue.key);
-    };
+    let tally: Tally = { failures, isSuspect: lease !== 0 };
     return {
       body,
-      failures: () => failures,
-      renew: () => set("lease = ?", Date.now() + this.#limits.lease),
+      mayBeSuspect: tally.isSuspect,
+      tally: () => tally,
+      note(next) {
+        set("failures = ?", next.failures);
+        tally = next;
+      },
+      renew: () => set(`lease = iif(lease > ${LAPSED}, ?, lease)`, Date.now() + this.#limits.lease),
       ack: () => void this.#sql("DELETE FROM messages WHERE id = ?").run(id),
-      release: (delay) => giveBack(delay, failures),
-      retry: (delay) => giveBack(delay, failures + 1),
+      release: (delay) => {
+        const due = delay === 0 ? 0 : Date.now() + delay;
+        set("lease = ?, due = ?", tally.isSuspect ? LAPSED : 0, due);
+        this.#wake(queue.key);
+      },
       park: (parking) => {
         this.#checkRoom(queue, "parked", "park a message");
         set("lease = 0, parking = ?", JSON.stringify(parking));
@@ -153,5 +174,6 @@ export class SqliteStore implements Store {
 interface Row {
   readonly id: number;
   readonly failures: number;
+  readonly lease: number;
   readonly body: Uint8Array;
 }

@@ -13,17 +13,26 @@ export interface Parking {
   readonly time: string;
 }
 
-/** A stored message that this process holds on lease, until one of the last four methods. */
+/** What is known of a message's attempts. */
+export interface Tally {
+  /** How many have failed, or were counted in advance and never ended. */
+  readonly failures: number;
+  /** Whether the last may have ended with its process or its service. */
+  readonly isSuspect: boolean;
+}
+
+/** A stored message that this process holds on lease, until `ack`, `release` or `park`. */
 export interface Delivery {
   readonly body: Uint8Array;
-  /** How often its handler has failed. */
-  failures(): number | Promise<number>;
+  /** False if it is surely no suspect, so that its tally need not be read before an attempt. */
+  readonly mayBeSuspect: boolean;
+  tally(): Tally | Promise<Tally>;
+  /** Stores a new tally. If this process dies before it lets go, the message is a suspect. */
+  note(tally: Tally): void | Promise<void>;
   renew(): void;
   ack(): void;
-  /** Gives it back as it was, due after `delay` ms. */
+  /** Gives it back, due after `delay` ms. */
   release(delay: number): void;
-  /** Gives it back with one more failure, due after `delay` ms. */
-  retry(delay: number): void | Promise<void>;
   /** Throws, and parks nothing, if there is no room. */
   park(parking: Parking): void | Promise<void>;
 }

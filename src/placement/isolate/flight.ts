@@ -1,6 +1,6 @@
 import type { AsyncResource } from "node:async_hooks";
 import type { Timer } from "../../actor/timing.ts";
-import { IdTable } from "./id_table.ts";
+import { IdTable } from "../wire/mod.ts";
 import type { Job } from "./job.ts";
 
 /** How many messages may wait in a replica behind quick handlers, so that they cross in batches. */

@@ -1,10 +1,10 @@
 import { AsyncResource } from "node:async_hooks";
 import {
-  type CallOptions,
   type Context,
   type DeadLetter,
   type LogLevel,
   type Meta,
+  type PublishOptions,
   type Service,
   ServiceUnavailableError,
 } from "../../../mod.ts";
@@ -53,7 +53,12 @@ export class Host {
   }
 
   /** Makes a guest's call, in the context of the job that caused it. */
-  perform(frame: CallFrame, options: CallOptions, slot: number, context = this.#context): unknown {
+  perform(
+    frame: CallFrame,
+    options: PublishOptions,
+    slot: number,
+    context = this.#context,
+  ): unknown {
     const { type, service, name, message } = frame;
     if (type === "publish") {
       return context.runInAsyncScope(() => this.ctx.publish(name, message, options));

@@ -8,7 +8,7 @@ import {
 } from "../../../mod.ts";
 import { readLimits } from "../../app/limits.ts";
 import { describe } from "../../errors/to_error.ts";
-import { measure, registerError } from "../wire/mod.ts";
+import { AT_ONCE, measure, registerError } from "../wire/mod.ts";
 import { AHEAD } from "./flight.ts";
 import { originals } from "./guest/find.ts";
 import { isGuest } from "./guest/port.ts";
@@ -144,6 +144,7 @@ export function isolate<H = unknown, N extends Needs = Needs, C = unknown>(
     ...outwardParts(original),
     placement: options.in ?? "worker",
     concurrency: size * ((original.concurrency ?? 1) + readAhead(original, options)),
+    ...{ [AT_ONCE]: size * (original.concurrency ?? 1) },
     checkMessage: (message) => void measure(message, `a message to "${name}"`),
     async start(ctx) {
       const pool = new Pool(new Host(ctx, original, options), planFor(name, module, options), size);

@@ -8,7 +8,7 @@ import { keep, KEEPER_FLAG } from "./link/keeper.ts";
 
 export { isolate, type Isolated } from "./isolate.ts";
 export type { IsolateOptions } from "./options.ts";
-export type { Permissions } from "./permissions.ts";
+export type { IsolatePermissions } from "./permissions.ts";
 
 // An executable has no `deno` to run, so it runs itself. The wait, which never ends, keeps the
 // application that imports this module from starting a second time.

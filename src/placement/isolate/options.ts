@@ -1,6 +1,6 @@
 import { checkChoice, checkDuration, invalid } from "../../actor/checks.ts";
 import type { Call } from "../../../mod.ts";
-import { checkPermissions, type Permissions } from "./permissions.ts";
+import { checkPermissions, type IsolatePermissions } from "./permissions.ts";
 
 const MAX_REPLICAS = 256;
 /** Deno itself needs about half of this, in MiB. */
@@ -14,7 +14,7 @@ export interface IsolateOptions {
   /** A thread of this process, or a child process, which alone can be killed. Default: "worker". */
   readonly in?: "worker" | "process";
   /** What it may do. Default: `"none"`. */
-  readonly permissions?: Permissions | "inherit" | "none";
+  readonly permissions?: IsolatePermissions | "inherit" | "none";
   /** How many copies share its messages: up to 256, or one for each CPU. Default: 1. */
   readonly replicas?: number | "auto";
   /** Messages of one key go to one replica, in order. One without a key goes to the least busy. */

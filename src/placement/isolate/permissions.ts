@@ -3,7 +3,7 @@ import { fromFileUrl } from "@std/path";
 import { checkChoice, invalid } from "../../actor/checks.ts";
 
 /** Deno's permissions, each for everything of its kind or for a list. One left out is denied. */
-export interface Permissions {
+export interface IsolatePermissions {
   /** Files and folders that it may read. */
   readonly read?: boolean | readonly (string | URL)[];
   /** Files and folders that it may write. */
@@ -64,7 +64,7 @@ export function has(name: Kind, entry?: string): boolean {
 }
 
 /** Spells permissions out, and throws if the application lacks one itself. */
-export function toGrants(permissions: Permissions | "inherit" | "none"): Grants {
+export function toGrants(permissions: IsolatePermissions | "inherit" | "none"): Grants {
   const grant = (kind: Kind): boolean | string[] => {
     if (typeof permissions === "string") return permissions === "inherit" && has(kind);
     const value = permissions[kind] ?? false;

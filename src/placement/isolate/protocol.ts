@@ -31,6 +31,9 @@ export type Circumstances = number | [deadline: number, topic: string, interest?
 /** The id of the delivery in whose course a guest calls or logs; the `extra` of its calls. */
 export type Cause = number | undefined;
 
+/** The `extra` of a `publish` that is for the host's mesh alone. */
+export type Local = [cause: Cause];
+
 export interface Log extends Pick<LogRecord, "level" | "message" | "fields"> {
   readonly cause: Cause;
 }

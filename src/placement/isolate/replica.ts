@@ -61,9 +61,12 @@ export class Replica {
     this.#listener = listener;
     this.#level = host.level;
     this.flight = new Flight(host.concurrency, (id, reason) => cancel(this.#outbox, id, reason));
-    this.#server = new Server((frame, options) =>
-      host.perform(frame, options, listener.index, this.flight.contextOf(frame.extra))
-    );
+    this.#server = new Server((frame, options) => {
+      const { extra } = frame;
+      const local = Array.isArray(extra);
+      const context = this.flight.contextOf(local ? extra[0] : extra);
+      return host.perform(frame, local ? { ...options, local } : options, listener.index, context);
+    });
     this.#link = host.connect(plan, {
       received: (batch) => this.#receive(batch),
       ended: (departure) => this.#ended(departure),

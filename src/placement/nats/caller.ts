@@ -1,8 +1,14 @@
 import type { Msg } from "@nats-io/transport-node";
 import { ServiceUnavailableError } from "../../../mod.ts";
 import type { Timer } from "../../actor/timing.ts";
-import { IdTable } from "../isolate/id_table.ts";
-import { cancel, type ControlFrame, type Frame, Outbox, type OutcomeFrame } from "../wire/mod.ts";
+import {
+  cancel,
+  type ControlFrame,
+  type Frame,
+  IdTable,
+  Outbox,
+  type OutcomeFrame,
+} from "../wire/mod.ts";
 import { isUnheard, type Link, type Listener } from "./link.ts";
 
 /** How long calls wait, in ms, when no node takes them: for a replica, or for a reconnection. */
@@ -13,6 +19,8 @@ const RETRY = 25;
 const PULSE = 1000;
 /** A batch goes to one replica, so it holds at most this share of the calls in flight. */
 const SHARE = 4;
+/** The bytes of unanswered calls at which others wait: a broker cuts off a node that lags far. */
+const MAX_BYTES_IN_FLIGHT = 16 * 1024 * 1024;
 
 interface Request {
   /** The handler, or "ping". */
@@ -23,7 +31,11 @@ interface Request {
   readonly reject: (error: unknown) => void;
   /** Its id while it is in flight, and otherwise 0. */
   id: number;
+  /** Its bytes, once it has been sent. */
+  size: number;
 }
+
+const PING = (id: number): Frame => ({ type: "control", id, name: "ping", value: undefined });
 
 const isAnswer = ({ type }: Frame) => type === "reply" || type === "error" || type === "control";
 
@@ -44,6 +56,7 @@ export class Caller implements AsyncDisposable {
   #retry: Timer = undefined;
   #pulse: Timer = undefined;
   #requests = 0;
+  #bytesInFlight = 0;
   /** The last id that has left. */
   #sent = 0;
 
@@ -58,7 +71,10 @@ export class Caller implements AsyncDisposable {
       link.send(calls, batch, `${inbox}.${first}-${this.#sent}`);
     });
     this.#cancels = new Outbox((batch) => link.send(cancels, batch, `${inbox}.0`));
-    this.#listener = link.listen(`${inbox}.*`, (message) => this.#hear(message));
+    this.#listener = link.listen(`${inbox}.*`, (message) => {
+      this.#hear(message);
+      if (this.#backlog.size > 0) this.#advance();
+    });
     this.#unwatch = link.watch((isUp) => {
       if (isUp) this.#absentSince = undefined;
       else this.#abandon(Infinity, "the connection to NATS was lost");
@@ -69,12 +85,34 @@ export class Caller implements AsyncDisposable {
   send(name: string, frame: (id: number) => Frame, signal?: AbortSignal): Promise<unknown> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
-      const request: Request = { name, order: ++this.#requests, frame, resolve, reject, id: 0 };
+      const order = ++this.#requests;
+      const request: Request = { name, order, frame, resolve, reject, id: 0, size: 0 };
       // The signal is the call's own, and goes with it.
       signal?.addEventListener("abort", () => this.#giveUp(request, signal.reason));
-      if (this.#backlog.size > 0) this.#backlog.add(request);
+      const mustWait = this.#backlog.size > 0 || this.#bytesInFlight >= MAX_BYTES_IN_FLIGHT;
+      if (mustWait && frame !== PING) this.#backlog.add(request);
       else this.#transmit(request);
     });
+  }
+
+  /** Resolves if a node answers for the service. It waits behind no call. */
+  ping(signal: AbortSignal): Promise<unknown> {
+    return this.send("ping", PING, signal);
+  }
+
+  /** Sends the backlog while there is room, unless it waits to be tried again. */
+  #advance(): void {
+    for (const request of this.#backlog) {
+      if (this.#retry !== undefined || this.#bytesInFlight >= MAX_BYTES_IN_FLIGHT) return;
+      this.#backlog.delete(request);
+      this.#transmit(request);
+    }
+  }
+
+  #take(id: number): Request | undefined {
+    const request = this.#inFlight.take(id);
+    this.#bytesInFlight -= request?.size ?? 0;
+    return request;
   }
 
   #transmit(request: Request): void {
@@ -83,7 +121,7 @@ export class Caller implements AsyncDisposable {
     const id = calls.pushed + 1;
     try {
       calls.limit = this.#link.limit;
-      calls.push(request.frame(id));
+      this.#bytesInFlight += request.size = calls.push(request.frame(id));
     } catch (error) {
       return request.reject(error);
     }
@@ -95,18 +133,19 @@ export class Caller implements AsyncDisposable {
   #giveUp(request: Request, reason: unknown): void {
     request.reject(reason);
     this.#backlog.delete(request);
-    if (!this.#inFlight.take(request.id)) return;
+    if (!this.#take(request.id)) return;
     this.#calls.flush();
     this.#cancels.limit = this.#link.limit;
     cancel(this.#cancels, request.id, reason);
     this.#cancels.flush();
+    this.#advance();
   }
 
   #hear(message: Msg): void {
     if (isUnheard(message)) return this.#unheard(message.subject.slice(this.#inbox.length + 1));
     for (const frame of this.#link.frames<OutcomeFrame | ControlFrame>(message, isAnswer)) {
       if (frame.type === "control" && frame.name !== "refused") continue;
-      const request = this.#inFlight.take(frame.id);
+      const request = this.#take(frame.id);
       if (request === undefined) continue;
       if (frame.type === "control") {
         this.#hold(request);
@@ -123,7 +162,7 @@ export class Caller implements AsyncDisposable {
     const [first, last] = note.split("-");
     if (first === "pulse") return this.#abandon(Number(last), "its node is gone");
     for (const id of this.#inFlight.ids()) {
-      if (id >= Number(first) && id <= Number(last)) this.#hold(this.#inFlight.take(id)!);
+      if (id >= Number(first) && id <= Number(last)) this.#hold(this.#take(id)!);
     }
   }
 
@@ -141,7 +180,8 @@ export class Caller implements AsyncDisposable {
       this.#retry = undefined;
       const requests = [...this.#backlog].sort((a, b) => a.order - b.order);
       this.#backlog.clear();
-      for (const one of requests) this.#transmit(one);
+      for (const one of requests) this.#backlog.add(one);
+      this.#advance();
     }, RETRY);
   }
 
@@ -158,10 +198,11 @@ export class Caller implements AsyncDisposable {
   #abandon(last: number, why: string): void {
     this.#calls.flush();
     for (const id of this.#inFlight.ids().filter((id) => id <= last)) {
-      const request = this.#inFlight.take(id)!;
+      const request = this.#take(id)!;
       const call = `"${request.name}" from "${this.#service}"`;
       this.#fail(request, `No answer to ${call}: ${why}. It may or may not have been handled`);
     }
+    this.#advance();
   }
 
   #fail(request: Request, message: string): void {
@@ -171,7 +212,7 @@ export class Caller implements AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     const reason = new ServiceUnavailableError(this.#service, "The calling node has stopped");
     const inFlight = this.#inFlight.ids().map((id) => this.#inFlight.get(id)!);
-    for (const one of [...inFlight, ...this.#backlog]) this.#giveUp(one, reason);
+    for (const one of [...this.#backlog, ...inFlight]) this.#giveUp(one, reason);
     clearTimeout(this.#retry);
     clearTimeout(this.#pulse);
     this.#unwatch();

@@ -1,10 +1,13 @@
 import type { Mesh } from "../../../mod.ts";
-import { checkDuration, invalid } from "../../actor/checks.ts";
+import { checkDuration, checkKeys, invalid } from "../../actor/checks.ts";
 import { checkName } from "../../mesh/check_service.ts";
-import { toLimits } from "../durable/limits.ts";
+import { LIMITS, toLimits } from "../durable/limits.ts";
+import { checkServices } from "../durable/queues.ts";
 import { Durables } from "../durable/service.ts";
 import { registerError } from "../wire/mod.ts";
 import type { ClusterOptions } from "./options.ts";
+
+const KEYS = ["url", "app", "env", "remote", "known", "startTimeout", "errors"];
 
 /**
  * Makes a mesh a node of a cluster: its services answer other nodes, its topics reach them, the
@@ -30,14 +33,18 @@ import type { ClusterOptions } from "./options.ts";
  * ```
  */
 export async function cluster(mesh: Mesh, options: ClusterOptions): Promise<void> {
-  const { url, app = mesh.name, env = {}, remote = [], known = [] } = options ?? {};
+  checkKeys("A cluster's options", options, [...KEYS, ...LIMITS]);
+  const { url, app = mesh.name, env = {}, remote = [], known = [], errors = [] } = options ?? {};
   checkName("A cluster's app", app);
-  if (!Array.isArray(remote)) throw invalid("A cluster's remote", "an array of services", remote);
-  for (const one of remote) checkName("The name of a remote service", one?.name);
+  checkServices("A cluster's remote", remote);
+  checkServices("A cluster's known", known);
+  if (!Array.isArray(errors) || errors.some((kind) => typeof kind !== "function")) {
+    throw invalid("A cluster's errors", "a list of classes", errors);
+  }
   checkDuration("A cluster's startTimeout", options?.startTimeout);
   const { connectionOptions, JetStreamStore, Node, standIn } = await import("./parts.ts");
   const connection = connectionOptions(url, env);
-  const { startTimeout = Infinity, errors = [] } = options;
+  const { startTimeout = Infinity } = options;
   const limits = toLimits(options);
   errors.forEach(registerError);
 

@@ -15,6 +15,7 @@ import { within } from "../../actor/timing.ts";
 import { toError } from "../../errors/to_error.ts";
 import { decodeFrames, type Frame, MalformedError } from "../wire/mod.ts";
 import { dial, REMINDER } from "./dial.ts";
+import { Pacer } from "./pacer.ts";
 import type { Subjects } from "./subjects.ts";
 
 /** The most bytes of publications that the broker has yet to confirm. */
@@ -50,6 +51,7 @@ export class Link {
   readonly #unconfirmed = new Set<(error: Error) => void>();
   #unconfirmedBytes = 0;
   #connection: NatsConnection | undefined = undefined;
+  #pacer: Pacer | undefined = undefined;
   #nextFlush: Promise<void> | undefined = undefined;
   #lastWarning = -Infinity;
   isUp = false;
@@ -70,6 +72,7 @@ export class Link {
     const connection = this.#connection = await dial({ ...this.#options, ...naming }, ctx);
     const watching = this.#watch(connection, ctx);
     ctx.defer(async () => {
+      await this.#pacer?.drain(FAREWELL);
       if (this.isUp) await within(FAREWELL, connection.flush());
       this.#connection = undefined;
       this.#turn(false);
@@ -99,6 +102,9 @@ export class Link {
 
   #turn(isUp: boolean): void {
     this.isUp = isUp;
+    this.#pacer?.close();
+    const warn = (error: unknown) => this.#warn("could not send to NATS", error);
+    this.#pacer = isUp ? new Pacer(this.#connection!, warn) : undefined;
     this.limit = this.#connection?.info?.max_payload ?? this.limit;
     const lost = new Error("the connection to NATS was lost");
     if (!isUp) { for (const fail of this.#unconfirmed) fail(lost); }
@@ -120,15 +126,10 @@ export class Link {
 
   /** Sends what it is harmless to lose, or what will be missed by one who waits for an answer. */
   send(subject: string, bytes?: Uint8Array | string, reply?: string): void {
-    if (!this.isUp) return;
-    try {
-      this.#connection!.publish(subject, bytes, reply === undefined ? undefined : { reply });
-    } catch (error) {
-      this.#warn("could not send to NATS", error);
-    }
+    this.#pacer?.send(subject, bytes, reply);
   }
 
-  /** Resolves once the broker has seen all that has been sent. Callers of one moment share a ping. */
+  /** Resolves once the broker has seen all that the client has. Callers of one moment share a ping. */
   flush(): Promise<void> {
     return this.#nextFlush ??= Promise.resolve().then(() => {
       this.#nextFlush = undefined;

@@ -8,7 +8,6 @@ export {
   durable,
   type DurableLimits,
   type DurableOptions,
-  type DurableSettings,
   type ParkedMessage,
 } from "../durable/mod.ts";
 export { cluster } from "./cluster.ts";

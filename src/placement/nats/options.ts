@@ -1,8 +1,8 @@
-import type { Named } from "../../../mod.ts";
-import type { DurableSettings } from "../durable/mod.ts";
+import type { Named, Service } from "../../../mod.ts";
+import type { DurableLimits } from "../durable/mod.ts";
 
 /** Options of {@linkcode cluster}. Those of durable subscriptions apply to JetStream. */
-export interface ClusterOptions extends DurableSettings {
+export interface ClusterOptions extends DurableLimits {
   /** The NATS server, such as `nats://127.0.0.1:4222`, or several with commas between them. */
   readonly url: string;
   /** The application. Nodes see only those of the same one. Default: the mesh's name. */
@@ -11,6 +11,8 @@ export interface ClusterOptions extends DurableSettings {
   readonly env?: Readonly<Record<string, string | undefined>>;
   /** Services to find on other nodes. Those that the mesh's services need, and it lacks, are too. */
   readonly remote?: readonly Named[];
+  /** Services on other nodes whose durable subscriptions get its messages, even before they run. */
+  readonly known?: readonly Service[];
   /** How long to wait for the broker, and for each remote service, in ms. Default: no limit. */
   readonly startTimeout?: number;
   /** Error classes whose instances should arrive as such, and not just with their name. */

@@ -50,8 +50,7 @@ async function limited(
 }
 
 function ping(caller: Caller, { signal }: Context): Promise<void> {
-  const frame = (id: number) => ({ type: "control", id, name: "ping", value: undefined } as const);
-  return limited(PING_TIMEOUT, (limit) => caller.send("ping", frame, limit), signal);
+  return limited(PING_TIMEOUT, (limit) => caller.ping(limit), signal);
 }
 
 /** The service that takes the place, in this mesh, of one that other nodes run. */

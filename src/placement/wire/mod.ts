@@ -9,7 +9,8 @@ export {
   type Frame,
   type OutcomeFrame,
 } from "./frames.ts";
+export { IdTable } from "./id_table.ts";
 export { Outbox, type OutboxOptions } from "./outbox.ts";
 export { cancel, Requests, type Sender } from "./requests.ts";
 export { type Answers, deliver, type Perform, Server } from "./server.ts";
-export { type Forward, forwardingHandlers, timeLeft } from "./stand_in.ts";
+export { AT_ONCE, atOnce, type Forward, forwardingHandlers, timeLeft } from "./stand_in.ts";

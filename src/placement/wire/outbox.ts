@@ -32,8 +32,8 @@ export class Outbox {
     this.#most = options.frames ?? 32;
   }
 
-  /** Encodes a frame now. If that throws, a `TypeError` or `RangeError`, nothing of it is sent. */
-  push(frame: Frame): void {
+  /** Encodes a frame now, and gives its size. After a `TypeError` or `RangeError`, none of it is sent. */
+  push(frame: Frame): number {
     const writer = this.#writer;
     const before = writer.length;
     try {
@@ -50,9 +50,11 @@ export class Outbox {
       this.flush();
       return this.push(frame);
     }
+    const size = writer.length - before;
     this.pushed++;
     if (++this.#frames >= this.#most || writer.length >= 65_536) this.flush();
     else if (!this.#isDue) this.#flushSoon();
+    return size;
   }
 
   /** Answers the frame `id`. If the outcome can't cross, the answer is the error that says so. */

@@ -1,5 +1,13 @@
 /** The handlers of a service that stands in for one that runs elsewhere. */
-import type { Call } from "../../../mod.ts";
+import type { Call, Service } from "../../../mod.ts";
+
+/** On a stand-in whose `concurrency` includes what it reads ahead: how many handlers really run. */
+export const AT_ONCE: unique symbol = Symbol("at once");
+
+/** How many messages a service can be handling, and not just holding. */
+export function atOnce(service: Service): number {
+  return Reflect.get(service, AT_ONCE) ?? service.concurrency ?? 1;
+}
 
 /** Takes every message of a stand-in; `call.handler` says which handler it is for. */
 export type Forward = (message: unknown, call: Call) => unknown;

@@ -4,10 +4,13 @@
  */
 import assert from "node:assert/strict";
 import { MailboxFullError, Mesh, service } from "../../../mod.ts";
+import { isolate } from "../../../src/placement/isolate/mod.ts";
 import { watch } from "../../support/mesh.ts";
 import { until } from "../../support/wait.ts";
 import { attach } from "./attach.ts";
+import { sink as poisoned } from "./poisoned.ts";
 
+const POISONED = new URL("./poisoned.ts", import.meta.url);
 const range = (length) => Array.from({ length }, (_, index) => index);
 const sorted = (numbers) => numbers.toSorted((a, b) => a - b);
 
@@ -224,6 +227,87 @@ export function suite(store) {
     await node([sink], options);
     await until(() => sink.seen.length >= 100);
     assert.deepEqual(sorted(sink.seen), range(100));
+  });
+
+  test("handlers that keep publishing don't prolong a stop", async (node) => {
+    const sink = subscriber(async (n) => {
+      await new Promise((resolve) => setTimeout(resolve, 1));
+      await mesh.publish("job.new", n + 1);
+    });
+    const mesh = await node([sink], { handOverTimeout: 500 });
+    await mesh.publish("job.new", 0);
+    await mesh.stop();
+    const next = subscriber();
+    await node([next]);
+    await until(() => next.seen.length > 0);
+    assert.deepEqual(next.seen, [sink.seen.length]);
+  });
+
+  test("a message that kills its process is parked, and no other", async (node, options) => {
+    const limits = { maxAttempts: 2, lease: 300 };
+    const sink = subscriber();
+    const publisher = await node([], { known: [sink] });
+    for (const job of ["poison", "bystander"]) await publisher.publish("job.new", job);
+    await publisher.stop();
+    const args = [
+      "run",
+      "-A",
+      "--no-check",
+      POISONED.href,
+      JSON.stringify({ ...options, ...limits }),
+    ];
+    let output = "";
+    // The first crash is not counted.
+    for (const _ of range(3)) {
+      const { code, stdout } = await new Deno.Command(Deno.execPath(), { args }).output();
+      assert.equal(code, 9);
+      output += new TextDecoder().decode(stdout);
+    }
+    const mesh = await node([sink], limits);
+    await until(() => mesh.letters.length > 0 && `${output}${sink.seen}`.includes("bystander"));
+    const [{ id, message, attempts, error }, ...others] = await mesh.ref("durable").ask("parked");
+    assert.deepEqual([message, attempts, others, sink.seen.includes("poison")], [
+      "poison",
+      2,
+      [],
+      false,
+    ]);
+    assert.match(error, /went down each time/);
+    await mesh.ref("durable").ask("replay", id);
+    await until(() => sink.seen.includes("poison"));
+  });
+
+  test("a message that kills an isolated service is parked, and no other", async (node) => {
+    const isolated = isolate(poisoned, { module: POISONED, in: "process" });
+    const mesh = await node([isolated], { maxAttempts: 2 });
+    await Promise.all(["poison", "bystander"].map((job) => mesh.publish("job.new", job)));
+    await until(() => mesh.letters.length > 0);
+    await mesh.stop();
+    assert.deepEqual(mesh.letters.map(({ message }) => message), ["poison"]);
+    assert.equal(mesh.service("sink").failures, 3);
+  });
+
+  test("an isolated service is given no more than it can begin", async (node) => {
+    const mesh = await node([isolate(poisoned, { module: POISONED })], { handOverTimeout: 0 });
+    let most = 0;
+    let running = 0;
+    mesh.use({
+      async handle(message, call, next) {
+        if (call.service !== "sink") return await next(message, call);
+        most = Math.max(most, ++running);
+        await next(message, call);
+        running--;
+      },
+    });
+    await Promise.all(range(20).map((n) => mesh.publish("job.new", n)));
+    await until(() => mesh.service("sink").mailbox.handled >= 8);
+    assert.equal(most, 4);
+  });
+
+  test("options that are misspelled or of the wrong kind are refused", async (node) => {
+    await assert.rejects(node([], { maxAtempts: 3 }), /maxAttempts.*but is "maxAtempts"/);
+    await assert.rejects(node([], { known: subscriber() }), /known must be an array of services/);
+    await assert.rejects(node([], { known: ["sink"] }), /known: the name of each service/);
   });
 
   test("after kill -9, every message whose publish resolved is handled", async (node, options) => {

@@ -271,3 +271,23 @@ natsTest("a call that begins a trace is in that trace on the other node", async 
   await Promise.all([front.start(), heard(back)]);
   assert.match((await front.ref("worker").ask("meta")).traceparent, /^00-[\da-f]{32}-/);
 });
+
+natsTest("a burst of large calls and replies is paced, in order", async () => {
+  await using server = await startNats();
+  const big = new Uint8Array(900_000);
+  const seen = [];
+  const gate = Promise.withResolvers();
+  const start = () => ({ take: ([n]) => (seen.push(n), gate.promise), give: () => big });
+  await using _back = await startNode(server, [{ name: "worker", concurrency: 1000, start }]);
+  await using front = await startNode(server, [], { remote });
+  const ref = front.ref("worker");
+  const taken = Promise.all(range(60).map((n) => ref.ask("take", [n, big])));
+  await until(() => seen.length >= 19);
+  await front.checkHealth("worker");
+  const early = seen.length;
+  gate.resolve();
+  await taken;
+  assert.deepEqual([early, seen], [19, range(60)]);
+  const sizes = await Promise.all(range(60).map(async () => (await ref.ask("give")).length));
+  assert.deepEqual(new Set(sizes), new Set([big.length]));
+});

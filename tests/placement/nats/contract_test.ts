@@ -7,9 +7,7 @@ contract({
   name: "nats",
   crosses: true,
   test: natsTest,
-  skip: {
-    "a full mailbox makes senders wait": "tryTell sees only the near mailbox; see calls_test.ts",
-  },
+  isRemote: true,
   async place({ mesh, definition, defer }) {
     const server = await startNats({ jetstream: false });
     defer(() => server[Symbol.asyncDispose]());

@@ -17,7 +17,7 @@ export interface Surroundings {
 
 /** Points the parts of `ctx` that concern other services, or the stop, at the host. */
 function rewire(ctx: Context, service: Service, { tasks, deliveries, config }: Surroundings): void {
-  const { spawn, every, subscribe, mesh } = ctx;
+  const { spawn, every, publish, subscribe, mesh } = ctx;
   const { signal } = tasks;
   ctx.signal.addEventListener("abort", () => tasks.abort());
   const needs = Object.entries(service.needs ?? {});
@@ -39,6 +39,7 @@ function rewire(ctx: Context, service: Service, { tasks, deliveries, config }: S
       signal.addEventListener("abort", end);
       return end;
     },
+    publish: (topic, ...args) => args[1] ? mesh.publish(topic, ...args) : publish(topic, ...args),
     subscribe(topic, handler, options) {
       const receive = typeof handler !== "function"
         ? handler

@@ -1,7 +1,7 @@
 import { AskTimeoutError, type Call, type DeadLetter, type Meta } from "../../../../mod.ts";
 import { isThenable } from "../../../actor/timing.ts";
 import type { CallFrame } from "../../wire/mod.ts";
-import { IdTable } from "../id_table.ts";
+import { IdTable } from "../../wire/id_table.ts";
 import type { Gate } from "../link/gate.ts";
 import { type Circumstances, type Loss, realNow } from "../protocol.ts";
 import { cause, type Uplink } from "./uplink.ts";

@@ -3,10 +3,13 @@ import {
   type LogRecord,
   Mesh,
   type Named,
+  type PublishOptions,
   type Ref,
   type Service,
   type Subscription,
+  type Topic,
 } from "../../../../mod.ts";
+import { nameOf } from "../../../bus/topic.ts";
 import { forwardingHandlers, timeLeft } from "../../wire/mod.ts";
 import type { Interest, Start } from "../protocol.ts";
 import { OWN } from "./adapt.ts";
@@ -40,6 +43,23 @@ export class GuestMesh extends Mesh {
     const local = super.ref(service);
     const isChild = !this.#remote.has(local.name) && this.service(local.name) !== undefined;
     return isChild ? local : this.#uplink.ref(local.name) as Ref<HandlersOf<S>>;
+  }
+
+  /** Every subscriber is the host's to feed, and a bridge is not told a publication's options. */
+  override publish(
+    topic: Topic | string,
+    message?: unknown,
+    options?: PublishOptions,
+  ): Promise<void> {
+    if (options === undefined) return super.publish(topic, message);
+    const sent = this.#uplink.call(
+      "publish",
+      this.inbox.name,
+      String(nameOf(topic)),
+      message,
+      options,
+    );
+    return sent as Promise<void>;
   }
 
   /** Adds the service, and a stand-in for each of its needs, which its children may need too. */

@@ -1,10 +1,16 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { type CallOptions, type LogRecord, MailboxFullError, type Ref } from "../../../../mod.ts";
+import {
+  type CallOptions,
+  type LogRecord,
+  MailboxFullError,
+  type PublishOptions,
+  type Ref,
+} from "../../../../mod.ts";
 import { checkDuration, MAX_WAITING } from "../../../actor/checks.ts";
 import { isError, toError } from "../../../errors/to_error.ts";
 import { toPlain } from "../../../log/mod.ts";
 import { type CallFrame, measure, Outbox, Requests } from "../../wire/mod.ts";
-import type { Cause, Log } from "../protocol.ts";
+import type { Cause, Local, Log } from "../protocol.ts";
 import { post } from "./port.ts";
 
 /** How many messages `tryTell` lets be on their way to the host. */
@@ -31,7 +37,7 @@ export class Uplink {
     service: string,
     name: string,
     message: unknown,
-    { meta, timeout, signal }: CallOptions = {},
+    { meta, timeout, signal, local }: PublishOptions = {},
   ): Promise<unknown> {
     checkDuration("A call's timeout", timeout);
     if (this.requests.size - this.#logging >= MAX_WAITING) {
@@ -41,7 +47,9 @@ export class Uplink {
     if (meta !== undefined) {
       meta = Object.fromEntries(Object.entries(meta).map(([key, text]) => [key, `${text}`]));
     }
-    const extra = cause.getStore();
+    const extra: Cause | Local = local && type === "publish"
+      ? [cause.getStore()]
+      : cause.getStore();
     const make = (id: number) => ({ type, id, service, name, message, meta, timeout, extra });
     return await this.requests.send<CallFrame>(this.outbox, make, signal);
   }

@@ -1,9 +1,9 @@
-import { jetstream, type MsgRequest, type StoredMsg } from "@nats-io/jetstream";
+import { jetstream, type MsgRequest, type PubAck, type StoredMsg } from "@nats-io/jetstream";
 import type { Msg } from "@nats-io/transport-node";
 import { type Context, MailboxFullError, ServiceError } from "../../../../mod.ts";
 import type { Limits } from "../../durable/limits.ts";
 import { describeQueue, type Queue, type Routes } from "../../durable/queues.ts";
-import type { Delivery, Parked, Parking, Store } from "../../durable/store.ts";
+import type { Delivery, Parked, Parking, Store, Tally } from "../../durable/store.ts";
 import { decode, encode } from "../../wire/mod.ts";
 import type { Link } from "../link.ts";
 import { Directory } from "./directory.ts";
@@ -14,6 +14,14 @@ import { pull } from "./pull.ts";
 const PARKING_ROOM = 4096;
 /** How long JetStream may take to confirm a message, in ms. */
 const STORE_TIMEOUT = 10_000;
+
+/** What follows the number of failures in the tally of a suspect. */
+const SUSPECT = "suspect";
+
+/** A tally, and its place in the stream if it has been stored. */
+interface StoredTally extends Tally {
+  readonly seq: number | undefined;
+}
 
 /** What a parked message is stored as. */
 interface Record {
@@ -62,7 +70,7 @@ export class JetStreamStore implements Store {
   }
 
   /** Stores a message. If there is no stream for it, as on a broker that is new, it makes one. */
-  async #store(subject: string, bytes: Uint8Array, action: string): Promise<unknown> {
+  async #store(subject: string, bytes: Uint8Array, action: string): Promise<PubAck> {
     const send = () =>
       this.#link.confirmed(action, bytes.length, async (connection) => {
         return await jetstream(forJetStream(connection)).publish(subject, bytes, {
@@ -95,37 +103,46 @@ export class JetStreamStore implements Store {
 
   /**
    * Failures are counted in a message of their own. JetStream's count of deliveries won't do: it
-   * includes those that a stop or a crash cut short, and now and then it is 1 for a later one.
+   * includes those that a stop cut short, and now and then it is 1 for a later one.
    */
   #delivery(queue: Queue, { reply = "", data: body }: Msg): Delivery {
     // The subject for acknowledgements ends in five numbers, and sometimes one more word.
     const words = reply.split(".");
     const [deliveries, sequence, , time] = words.slice(words.length === 9 ? 4 : 6);
     const subject = this.#link.subjects.stored("failures", `${sequence}-${time}`);
-    let count: Promise<StoredMsg | null> | undefined;
-    const readCount = () => count ??= this.#read({ last_by_subj: subject });
-    const failures = async () => Number((await readCount())?.string()) || 0;
-    const forgetCount = () =>
-      readCount().then((old) => old && this.#erase(old.seq)).catch(() => {});
+    // One that comes again and has no tally was never failed, so its holder may have died.
+    const mayBeSuspect = deliveries !== "1";
+    let stored: Promise<StoredTally> | undefined;
+    const read = () =>
+      stored ??= this.#read({ last_by_subj: subject }).then((found) => {
+        const [failures, mark] = found?.string().split(" ") ?? [0, mayBeSuspect && SUSPECT];
+        return { failures: Number(failures) || 0, isSuspect: mark === SUSPECT, seq: found?.seq };
+      });
+    const forget = ({ seq }: StoredTally) => seq && this.#erase(seq).catch(() => {});
     const say = (text: string) => this.#link.send(reply, text);
-    const release = (delay: number) => {
-      say(delay === 0 ? "-NAK" : `-NAK ${JSON.stringify({ delay: delay * NANOS_PER_MS })}`);
-    };
     const ack = () => {
       say("+ACK");
-      if (count || deliveries !== "1") forgetCount();
+      if (stored || mayBeSuspect) read().then(forget, () => {});
     };
     return {
       body,
-      failures,
+      mayBeSuspect,
+      tally: read,
+      note: async ({ failures, isSuspect }) => {
+        const old = await read();
+        const text = isSuspect ? `${failures} ${SUSPECT}` : `${failures}`;
+        const { seq } = await this.#store(
+          subject,
+          new TextEncoder().encode(text),
+          "count an attempt",
+        );
+        stored = Promise.resolve({ failures, isSuspect, seq });
+        await forget(old);
+      },
       renew: () => say("+WPI"),
       ack,
-      release,
-      retry: async (delay) => {
-        const next = new TextEncoder().encode(`${await failures() + 1}`);
-        await this.#store(subject, next, "count a failure");
-        await forgetCount();
-        release(delay);
+      release(delay) {
+        say(delay === 0 ? "-NAK" : `-NAK ${JSON.stringify({ delay: delay * NANOS_PER_MS })}`);
       },
       park: async (parking) => {
         const record: Record = { parking, queue, body };

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { IdTable } from "../../../src/placement/isolate/id_table.ts";
+import { IdTable } from "../../../src/placement/wire/id_table.ts";
 
 Deno.test("an id table holds what a Map would, however long a value lingers", () => {
   const step = fc.tuple(fc.constantFrom(1, 2, 256, 512, 2 ** 32), fc.option(fc.nat(), { freq: 2 }));
