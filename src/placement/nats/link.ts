@@ -111,6 +111,11 @@ export class Link {
     for (const watcher of [...this.#watchers]) watcher(isUp);
   }
 
+  /** Whether the server itself runs JetStream. If not, another of its cluster still may. */
+  get hasJetStream(): boolean {
+    return this.#connection?.info?.jetstream === true;
+  }
+
   /** Tells of each loss and gain of the connection. Gives the function that ends that. */
   watch(watcher: (isUp: boolean) => void): () => void {
     this.#watchers.add(watcher);

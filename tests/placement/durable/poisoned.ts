@@ -2,6 +2,8 @@
 import { Mesh, service } from "../../../mod.ts";
 import { attach } from "./attach.ts";
 
+let throwsFirst = Deno.args[1] === "throw first";
+
 export const sink = service({
   name: "sink",
   concurrency: 4,
@@ -9,6 +11,10 @@ export const sink = service({
   restart: { max: 100, backoff: 0 },
   start: (ctx) => ({
     async take(message) {
+      if (message === "poison" && throwsFirst) {
+        throwsFirst = false;
+        throw new Error("an ordinary failure");
+      }
       await new Promise((resolve) => setTimeout(resolve, message === "poison" ? 100 : 300));
       if (message === "poison") Deno.exit(9);
       ctx.log.info("handled", { job: message });

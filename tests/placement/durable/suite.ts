@@ -244,7 +244,7 @@ export function suite(store) {
   });
 
   test("a message that kills its process is parked, and no other", async (node, options) => {
-    const limits = { maxAttempts: 2, lease: 300 };
+    const limits = { maxAttempts: 3, lease: 2500, backoff: 1 };
     const sink = subscriber();
     const publisher = await node([], { known: [sink] });
     for (const job of ["poison", "bystander"]) await publisher.publish("job.new", job);
@@ -257,8 +257,9 @@ export function suite(store) {
       JSON.stringify({ ...options, ...limits }),
     ];
     let output = "";
-    // The first crash is not counted.
-    for (const _ of range(3)) {
+    // One failure, a crash that is not counted, and two that are.
+    for (const first of ["throw first", "", ""]) {
+      args[5] = first;
       const { code, stdout } = await new Deno.Command(Deno.execPath(), { args }).output();
       assert.equal(code, 9);
       output += new TextDecoder().decode(stdout);
@@ -268,7 +269,7 @@ export function suite(store) {
     const [{ id, message, attempts, error }, ...others] = await mesh.ref("durable").ask("parked");
     assert.deepEqual([message, attempts, others, sink.seen.includes("poison")], [
       "poison",
-      2,
+      3,
       [],
       false,
     ]);
@@ -279,7 +280,7 @@ export function suite(store) {
 
   test("a message that kills an isolated service is parked, and no other", async (node) => {
     const isolated = isolate(poisoned, { module: POISONED, in: "process" });
-    const mesh = await node([isolated], { maxAttempts: 2 });
+    const mesh = await node([isolated], { maxAttempts: 2, lease: 3_600_000 });
     await Promise.all(["poison", "bystander"].map((job) => mesh.publish("job.new", job)));
     await until(() => mesh.letters.length > 0);
     await mesh.stop();

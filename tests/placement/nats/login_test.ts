@@ -173,7 +173,7 @@ Deno.test("settings that can't work are refused, unshown, before anything is add
       .map((name) => [{ url, env: { [name]: junk } }, new RegExp(`${name} must name`)]),
     [{ url, app: "" }, /A cluster's app must be/],
     [{ url, remote: "store" }, /remote must be an array/],
-    [{ url, remote: ["store"] }, /name of a remote service/],
+    [{ url, remote: ["store"] }, /remote: the name of each service/],
     [{ url, startTimeout: -1 }, /startTimeout must be/],
     [{ url, maxAttempts: 0 }, /maxAttempts must be/],
   ];

@@ -8,6 +8,8 @@ import { isAbsent, type Layout, parseQueue } from "./layout.ts";
 
 /** How often the list of queues is read again, in ms. */
 const REFRESH = 30_000;
+/** How long a node that needs no queue waits for the list, on a server without JetStream, in ms. */
+const GLANCE = 1000;
 
 /** Why JetStream will never serve, if `error` says so. */
 function refusal(error: unknown): Error | undefined {
@@ -58,7 +60,8 @@ export class Directory {
     for (let reminded = -Infinity;; await pause(250, signal)) {
       signal.throwIfAborted();
       const preparing = this.#prepare(routes);
-      if (!await within(Infinity, preparing, signal)) continue;
+      const patience = routes.areExpected || this.#link.hasJetStream ? Infinity : GLANCE;
+      if (!await within(patience, preparing, signal)) return signal.throwIfAborted();
       try {
         return await preparing;
       } catch (error) {

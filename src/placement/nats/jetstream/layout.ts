@@ -23,6 +23,8 @@ export const NANOS_PER_MS = 1_000_000;
 const NO_STREAM = 10059;
 const NO_CONSUMER = 10014;
 const NOT_ENABLED = [10039, 10076];
+/** The name of the client's error for a broker without JetStream. */
+const ABSENT = "JetStreamNotEnabled";
 
 /**
  * The two packages may bring different releases of the client's core. Those work together, but their
@@ -40,7 +42,7 @@ function codeOf(error: unknown): number {
 /** Whether nothing listens to what was asked: there is no such stream, or no JetStream. */
 export function isAbsent(error: unknown): boolean {
   const { name, isNoResponders } = Object(error);
-  return name === "JetStreamNotEnabled" || NOT_ENABLED.includes(codeOf(error)) ||
+  return name === ABSENT || NOT_ENABLED.includes(codeOf(error)) ||
     (typeof isNoResponders === "function" && isNoResponders.call(error));
 }
 
@@ -80,7 +82,10 @@ export class Layout {
         return await request(await jetstreamManager(forJetStream(connection), { checkAPI: false }));
       });
     } catch (error) {
-      throw (error as Error).cause ?? error;
+      const cause = Object((error as Error).cause ?? error);
+      // A server that has routes keeps silent, where one alone would say that it has no JetStream.
+      if (cause.name !== "TimeoutError" || this.#link.hasJetStream) throw cause;
+      throw Object.assign(new Error("no server answers for JetStream"), { name: ABSENT });
     }
   }
 

@@ -1,6 +1,7 @@
 import { jetstream, type MsgRequest, type PubAck, type StoredMsg } from "@nats-io/jetstream";
 import type { Msg } from "@nats-io/transport-node";
 import { type Context, MailboxFullError, ServiceError } from "../../../../mod.ts";
+import { within } from "../../../actor/timing.ts";
 import type { Limits } from "../../durable/limits.ts";
 import { describeQueue, type Queue, type Routes } from "../../durable/queues.ts";
 import type { Delivery, Parked, Parking, Store, Tally } from "../../durable/store.ts";
@@ -9,14 +10,14 @@ import type { Link } from "../link.ts";
 import { Directory } from "./directory.ts";
 import { forJetStream, isAbsent, Layout, NANOS_PER_MS } from "./layout.ts";
 import { pull } from "./pull.ts";
+import { readTally, writeTally } from "./tally.ts";
 
 /** The bytes that a parked message needs beside its body. */
 const PARKING_ROOM = 4096;
 /** How long JetStream may take to confirm a message, in ms. */
 const STORE_TIMEOUT = 10_000;
-
-/** What follows the number of failures in the tally of a suspect. */
-const SUSPECT = "suspect";
+/** How long the broker has to forget a request, in ms. */
+const WITHDRAWAL = 500;
 
 /** A tally, and its place in the stream if it has been stored. */
 interface StoredTally extends Tally {
@@ -35,6 +36,11 @@ export class JetStreamStore implements Store {
   readonly #link: Link;
   readonly #layout: Layout;
   readonly #directory: Directory;
+  /**
+   * By queue, a request for messages that has been given up, until the broker has forgotten it. A
+   * message that is given back before then may be offered to it, and come again only after its lease.
+   */
+  readonly #withdrawals = new Map<string, Promise<void>>();
 
   constructor(link: Link, limits: Limits) {
     this.#link = link;
@@ -90,7 +96,11 @@ export class JetStreamStore implements Store {
 
   async *take(queue: Queue, most: number, signal: AbortSignal): AsyncGenerator<Delivery> {
     await this.#directory.enrol(queue);
+    if (signal.aborted) return;
     const consumer = `${this.#layout.queues}.${this.#layout.idOf(queue)}`;
+    const withdrawal = Promise.withResolvers<void>();
+    const withdraw = () => this.#withdrawals.set(queue.key, withdrawal.promise);
+    signal.addEventListener("abort", withdraw);
     try {
       for await (const message of pull(this.#link, consumer, most, signal)) {
         yield this.#delivery(queue, message);
@@ -98,6 +108,14 @@ export class JetStreamStore implements Store {
     } catch (error) {
       this.#directory.doubt(queue);
       throw error;
+    } finally {
+      signal.removeEventListener("abort", withdraw);
+      // Being asked about a consumer makes the broker forget the requests that no one awaits.
+      if (signal.aborted) await within(WITHDRAWAL, this.hasDue(queue));
+      if (this.#withdrawals.get(queue.key) === withdrawal.promise) {
+        this.#withdrawals.delete(queue.key);
+      }
+      withdrawal.resolve();
     }
   }
 
@@ -110,14 +128,12 @@ export class JetStreamStore implements Store {
     const words = reply.split(".");
     const [deliveries, sequence, , time] = words.slice(words.length === 9 ? 4 : 6);
     const subject = this.#link.subjects.stored("failures", `${sequence}-${time}`);
-    // One that comes again and has no tally was never failed, so its holder may have died.
-    const mayBeSuspect = deliveries !== "1";
+    const delivery = Number(deliveries);
+    const mayBeSuspect = delivery > 1;
     let stored: Promise<StoredTally> | undefined;
     const read = () =>
-      stored ??= this.#read({ last_by_subj: subject }).then((found) => {
-        const [failures, mark] = found?.string().split(" ") ?? [0, mayBeSuspect && SUSPECT];
-        return { failures: Number(failures) || 0, isSuspect: mark === SUSPECT, seq: found?.seq };
-      });
+      stored ??= this.#read({ last_by_subj: subject })
+        .then((found) => ({ ...readTally(found?.string(), delivery), seq: found?.seq }));
     const forget = ({ seq }: StoredTally) => seq && this.#erase(seq).catch(() => {});
     const say = (text: string) => this.#link.send(reply, text);
     const ack = () => {
@@ -128,21 +144,21 @@ export class JetStreamStore implements Store {
       body,
       mayBeSuspect,
       tally: read,
-      note: async ({ failures, isSuspect }) => {
+      note: async (tally) => {
         const old = await read();
-        const text = isSuspect ? `${failures} ${SUSPECT}` : `${failures}`;
-        const { seq } = await this.#store(
-          subject,
-          new TextEncoder().encode(text),
-          "count an attempt",
-        );
-        stored = Promise.resolve({ failures, isSuspect, seq });
+        const { seq } = await this.#store(subject, writeTally(tally, delivery), "count an attempt");
+        stored = Promise.resolve({ ...tally, seq });
         await forget(old);
       },
       renew: () => say("+WPI"),
       ack,
-      release(delay) {
-        say(delay === 0 ? "-NAK" : `-NAK ${JSON.stringify({ delay: delay * NANOS_PER_MS })}`);
+      release: (delay) => {
+        const text = delay === 0
+          ? "-NAK"
+          : `-NAK ${JSON.stringify({ delay: delay * NANOS_PER_MS })}`;
+        const withdrawal = this.#withdrawals.get(queue.key);
+        if (withdrawal) withdrawal.then(() => say(text));
+        else say(text);
       },
       park: async (parking) => {
         const record: Record = { parking, queue, body };
