@@ -1,4 +1,4 @@
-import type { Call, Mesh, Named } from "../../mod.ts";
+import type { Call, ForwardedCall, Mesh, Named } from "../../mod.ts";
 import { checkCount, checkDuration, invalid } from "../actor/checks.ts";
 import { isThenable } from "../actor/timing.ts";
 import type { Clock } from "./clock.ts";
@@ -143,7 +143,7 @@ export class Injector {
       return andThen(handle(), () => {
         if (call.signal.aborted) return; // The service may be in its next start by now.
         const error = this.#crash(service, `crash after ${handler}`);
-        if (call.kind === "ask") throw error;
+        if ((call as ForwardedCall).wantsReply) throw error;
       });
     }
     // Of handlers that may overlap, one that began late would be overtaken, as it never really is.
