@@ -40,6 +40,7 @@ export { select, type Selected } from "./src/actor/select.ts";
 export type { Bridge, Publication, PublishOptions, Subscription } from "./src/bus/bridge.ts";
 export { matches as topicMatches, type Topic, topic } from "./src/bus/topic.ts";
 export * from "./src/errors/runtime.ts";
+export type { SchemaIssue } from "./src/errors/schema_issue.ts";
 export {
   type LogDestination,
   type LogFields,
@@ -53,21 +54,14 @@ export {
 } from "./src/log/mod.ts";
 export * from "./src/middleware/mod.ts";
 export type { Context, PublishArguments } from "./src/mesh/context.ts";
-export type {
-  Events,
-  Hooks,
-  Listener,
-  MeshEvents,
-  PascalCase,
-  ServiceEvent,
-} from "./src/mesh/events.ts";
+export type { Events, Hooks, Listener, MeshEvents, ServiceEvent } from "./src/mesh/events.ts";
 export type { ServiceInfo, State } from "./src/mesh/info.ts";
 export type { Logging } from "./src/mesh/logging.ts";
 export { Mesh } from "./src/mesh/mesh.ts";
-export type { Command, HealthOptions } from "./src/mesh/operations.ts";
+export type { Command, HealthCheckOptions } from "./src/mesh/operations.ts";
 export type { MeshOptions, Strategy } from "./src/mesh/options.ts";
 export type { Backoff, RestartPolicy } from "./src/mesh/restart_budget.ts";
-export type { Schema, SchemaIssue, SchemaResult } from "./src/mesh/schema.ts";
+export type { Schema, SchemaResult } from "./src/mesh/schema.ts";
 export {
   type HandlersOf,
   type Named,

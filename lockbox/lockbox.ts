@@ -1,12 +1,12 @@
 /** The lockbox as a library. */
 import { audit } from "../src/log/audit.ts";
-import type { Match } from "./files/glob.ts";
+import type { FileMatch } from "./files/glob.ts";
 import { describe, type FileInfo } from "./files/info.ts";
 import type { Files } from "./files/operations.ts";
 import { Gate } from "./gate.ts";
 import { onAbort, type Stdio } from "./io.ts";
 import type { GateOptions, LockboxOptions } from "./settings.ts";
-import { chunksFrom, collector, type Input, Outlet } from "./streams.ts";
+import { chunksFrom, collector, type LockboxInput, Outlet } from "./streams.ts";
 // In a compiled program a runner is the program itself, which this import turns aside.
 import "./runner/main.ts";
 
@@ -19,7 +19,7 @@ export interface OperationOptions {
 /** What {@linkcode Lockbox.run} and {@linkcode Lockbox.spawn} take. */
 export interface RunOptions extends OperationOptions {
   /** The command's stdin. Default: nothing. */
-  input?: Input;
+  input?: LockboxInput;
 }
 
 /** How a command ended. */
@@ -60,7 +60,7 @@ function stdioFor({ input = "", signal }: RunOptions, stdout = discard as Stdio[
 }
 
 /** Unlike a command's, an upload's input has no default, which would empty the file. */
-function uploading(input: Input, options: OperationOptions = {}): Stdio {
+function uploading(input: LockboxInput, options: OperationOptions = {}): Stdio {
   return { ...stdioFor(options), input: chunksFrom(input) };
 }
 
@@ -170,13 +170,13 @@ export class Lockbox implements AsyncDisposable {
   }
 
   /** Creates or replaces a file, atomically. Its folder must exist. */
-  put(path: string, input: Input, options?: OperationOptions): Promise<void> {
+  put(path: string, input: LockboxInput, options?: OperationOptions): Promise<void> {
     const stdio = uploading(input, options);
     return this.#gate.operate(["put", path], stdio, (files, io) => files.put(path, io.input));
   }
 
   /** Adds to the end of a file that exists. */
-  appendFile(path: string, input: Input, options?: OperationOptions): Promise<void> {
+  appendFile(path: string, input: LockboxInput, options?: OperationOptions): Promise<void> {
     const [words, stdio] = [["append-file", path], uploading(input, options)];
     return this.#gate.operate(words, stdio, (files, io) => files.append(path, io.input));
   }
@@ -189,7 +189,7 @@ export class Lockbox implements AsyncDisposable {
   }
 
   /** What matches a pattern with `*`, `?`, `[sets]` and `**`. */
-  searchFiles(pattern: string, options?: OperationOptions): Promise<Match[]> {
+  searchFiles(pattern: string, options?: OperationOptions): Promise<FileMatch[]> {
     return this.#do(["search-files", pattern], options, (files) => files.search(pattern));
   }
 

@@ -6,7 +6,7 @@
  */
 export type { AllowedCommand, Allowlist } from "./allowlist.ts";
 export { LockboxError, type LockboxErrorCode } from "./errors.ts";
-export type { Match } from "./files/glob.ts";
+export type { FileMatch } from "./files/glob.ts";
 export type { FileInfo } from "./files/info.ts";
 export {
   type CommandResult,
@@ -19,4 +19,4 @@ export {
 export { type LockboxHandlers, lockboxService, type LockboxServiceOptions } from "./service.ts";
 export type { LockboxOptions } from "./settings.ts";
 export { type SshHandlers, sshService, type SshServiceOptions } from "./ssh/service.ts";
-export type { Input } from "./streams.ts";
+export type { LockboxInput } from "./streams.ts";

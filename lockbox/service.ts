@@ -1,6 +1,6 @@
 /** The lockbox as a service of a mesh. */
 import { type Call, type Service, service } from "../mod.ts";
-import type { Match } from "./files/glob.ts";
+import type { FileMatch } from "./files/glob.ts";
 import type { FileInfo } from "./files/info.ts";
 import { type CommandResult, Lockbox } from "./lockbox.ts";
 import type { LockboxOptions } from "./settings.ts";
@@ -34,7 +34,7 @@ export interface LockboxHandlers {
   /** The entries of a folder. */
   listFiles(path: string, call: Call): Promise<FileInfo[]>;
   /** What matches a pattern. */
-  searchFiles(pattern: string, call: Call): Promise<Match[]>;
+  searchFiles(pattern: string, call: Call): Promise<FileMatch[]>;
   /** Describes a file or a folder. */
   fileInfo(path: string, call: Call): Promise<FileInfo>;
   /** Whether something is there. */

@@ -6,10 +6,10 @@ import { concat, encode, type Sink } from "./io.ts";
 export const MAX_COLLECTED = 64 * 1024 * 1024;
 
 /** Bytes to upload, or to give to a command. Text is sent as UTF-8. */
-export type Input = string | Uint8Array | Blob | AsyncIterable<Uint8Array>;
+export type LockboxInput = string | Uint8Array | Blob | AsyncIterable<Uint8Array>;
 
 /** The input in chunks. */
-export async function* chunksFrom(input: Input): AsyncGenerator<Uint8Array> {
+export async function* chunksFrom(input: LockboxInput): AsyncGenerator<Uint8Array> {
   if (typeof input === "string") yield encode(input);
   else if (input instanceof Uint8Array) yield input;
   else if (input instanceof Blob) yield* input.stream();

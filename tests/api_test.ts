@@ -14,3 +14,12 @@ Deno.test("nothing is exported by accident", () => {
   const hint = "To support these from now on, run `deno run -A scripts/api.ts`";
   assert.deepEqual(added, [], `${hint}:\n${added.join("\n")}`);
 });
+
+Deno.test("./errors has every error class of the core", () => {
+  const errorsOf = (entry) =>
+    [...current].filter((line) =>
+      line.startsWith(`${entry} `) && /Error \((class|reference)\)$/.test(line)
+    )
+      .map((line) => line.split(" ")[1]);
+  assert.deepEqual(new Set(errorsOf("./errors")), new Set([...errorsOf("."), "ContextError"]));
+});

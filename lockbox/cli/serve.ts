@@ -13,7 +13,7 @@ export async function serve(flags: Flags): Promise<number> {
     ...flags.lockbox(),
     authorizedKeys: flags.text("authorized-keys"),
     hostKeys: flags.text("host-keys"),
-    host: flags.text("host"),
+    hostname: flags.text("host"),
     port: flags.number("port", 0, 65_535),
     maxConnections: flags.number("max-connections"),
     loginTimeout: flags.number("login-timeout"),

@@ -7,7 +7,7 @@ import { byCodePoint, MAX_RESULTS, tooManyResults, type Walk } from "./walk.ts";
 const WILDCARD = /[*?[]/;
 
 /** A path that the pattern matches. */
-export interface Match {
+export interface FileMatch {
   /** The path from the root, spelled as in the pattern. */
   path: string;
   /** Whether it is a folder, or a link to one inside the root. */
@@ -85,7 +85,7 @@ async function* expand(walk: Walk, parent: Found, part: string): AsyncGenerator<
 }
 
 /** What matches `pattern`, in order. A leading `/` means the root. */
-export async function glob(walk: Walk, pattern: string): Promise<Match[]> {
+export async function glob(walk: Walk, pattern: string): Promise<FileMatch[]> {
   if (pattern.length > 4096) throw new LockboxError("invalid", "pattern too long");
   const relative = pattern.replace(/^\/+/, "");
   const wildcard = relative.search(WILDCARD);

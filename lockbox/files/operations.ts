@@ -2,7 +2,7 @@
 import { LockboxError, systemCode } from "../errors.ts";
 import { chunksOf, concat, untilAborted } from "../io.ts";
 import { isWithin, splitPath } from "../paths.ts";
-import type { Match } from "./glob.ts";
+import type { FileMatch } from "./glob.ts";
 import { describe, type FileInfo } from "./info.ts";
 import { lstatIfAny, type Place, type ResolveOptions, type Root } from "./root.ts";
 import { byCodePoint, MAX_RESULTS, tooManyResults, Walk } from "./walk.ts";
@@ -211,7 +211,7 @@ export class Files {
     return await new Walk(this.#root, this.#signal).size(place.path);
   }
 
-  async search(pattern: string): Promise<Match[]> {
+  async search(pattern: string): Promise<FileMatch[]> {
     const { glob } = await import("./glob.ts");
     return await glob(new Walk(this.#root, this.#signal), pattern);
   }

@@ -17,7 +17,7 @@ export interface SshServiceOptions extends LockboxOptions {
   /** The user that clients log in as. Default: `"lockbox"`. */
   user?: string;
   /** The address to listen on. Default: `"127.0.0.1"`. */
-  host?: string;
+  hostname?: string;
   /** The port; 0 picks a free one. Default: 2222. */
   port?: number;
   /** Connections at once. Default: 256. */
@@ -31,12 +31,12 @@ export interface SshServiceOptions extends LockboxOptions {
 /** The handlers of {@linkcode sshService}. */
 export interface SshHandlers {
   /** Where the server listens. */
-  address(): { host: string; port: number };
+  address(): { hostname: string; port: number };
 }
 
 /** {@linkcode sshService}, with an audit log to keep from clients too. */
 export function serverWith(options: SshServiceOptions, auditLog?: string): Service<SshHandlers> {
-  const { authorizedKeys, hostKeys, host = "127.0.0.1", port = 2222 } = options;
+  const { authorizedKeys, hostKeys, hostname: host = "127.0.0.1", port = 2222 } = options;
   for (const [name, path] of Object.entries({ authorizedKeys, hostKeys })) {
     if (typeof path !== "string" || !path) throw new TypeError(`The option ${name} must be a path`);
   }
@@ -61,9 +61,10 @@ export function serverWith(options: SshServiceOptions, auditLog?: string): Servi
       const { Server } = await import("./server.ts");
       const server = await Server.start(gate, settings);
       ctx.defer(() => server.stop(grace));
-      const address = { host: server.address.hostname, port: server.address.port };
+      const address = { hostname: server.address.hostname, port: server.address.port };
       const fingerprints = server.hostKeys.map(({ fingerprint }) => fingerprint).join(" ");
-      ctx.log.info("listening", { ...address, user: gate.settings.user, fingerprints });
+      const { user } = gate.settings;
+      ctx.log.info("listening", { host: address.hostname, port: address.port, user, fingerprints });
       return { address: () => address };
     },
   });

@@ -2,7 +2,7 @@
 import type { Logger, Mesh } from "../../mod.ts";
 import { invalid } from "../actor/checks.ts";
 import type { Key } from "./key.ts";
-import type { Limits } from "./limits.ts";
+import type { ResourceLimits } from "./limits.ts";
 import type { Pool } from "./pool.ts";
 
 /** The application that `main()` runs. */
@@ -14,7 +14,7 @@ export interface App {
   /** Where it runs. */
   readonly platform: "host" | "container" | "kubernetes";
   /** The CPU and memory that it may use. */
-  readonly limits: Limits;
+  readonly limits: ResourceLimits;
   /** Its default task pool. */
   readonly pool: Pool;
   /** Its mesh. */

@@ -2,7 +2,7 @@
 import type { App } from "./app.ts";
 
 /** The CPU and memory that a process may use. */
-export interface Limits {
+export interface ResourceLimits {
   /** Cores: the cgroup's quota, which may be a fraction, or else the machine's count. */
   readonly cpus: number;
   /** The cgroup's memory limit in bytes, if there is one. */
@@ -38,7 +38,10 @@ function least(values: number[]): number {
 }
 
 /** Reads the limits from the file system at `root`. What can't be read is no limit. */
-export function readLimits(root = "", cores: number = navigator.hardwareConcurrency): Limits {
+export function readLimits(
+  root = "",
+  cores: number = navigator.hardwareConcurrency,
+): ResourceLimits {
   const mount = `${root}/sys/fs/cgroup`;
   const quotas: number[] = [];
   const memories: number[] = [];
@@ -63,7 +66,7 @@ export function readLimits(root = "", cores: number = navigator.hardwareConcurre
 }
 
 /** A task for each core, as far as the memory goes. */
-export function poolSize({ cpus, memory = Infinity }: Limits): number {
+export function poolSize({ cpus, memory = Infinity }: ResourceLimits): number {
   return Math.max(1, Math.min(Math.ceil(cpus), Math.floor(memory / TASK_MEMORY)));
 }
 

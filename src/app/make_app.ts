@@ -2,7 +2,7 @@
 import { Mesh } from "../../mod.ts";
 import type { App } from "./app.ts";
 import type { Key } from "./key.ts";
-import { type Limits, poolSize, readLimits } from "./limits.ts";
+import { poolSize, readLimits, type ResourceLimits } from "./limits.ts";
 import { type AppOptions, STOP_SIGNALS } from "./options.ts";
 import type { Plan } from "./plan.ts";
 import { TaskPool } from "./pool.ts";
@@ -29,7 +29,7 @@ export function makeApp(options: AppOptions, plan: Plan, isCommand: boolean): Ap
       fields: { app: name, build, ...place, ...options.fields, ...log?.fields },
     },
   });
-  let limits: Limits | undefined;
+  let limits: ResourceLimits | undefined;
   let { pool } = options;
   const values = new Map(options.values?.map(({ key, value }) => [key, value]));
   return {

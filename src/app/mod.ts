@@ -24,7 +24,7 @@ export {
 export { type App, called, currentApp, registerClose, registerInit } from "./app.ts";
 export { duration, secret } from "./config/marks.ts";
 export { type Key, key, type KeyedValue } from "./key.ts";
-export type { Limits } from "./limits.ts";
+export type { ResourceLimits } from "./limits.ts";
 export { main } from "./main.ts";
 export type { AppOptions, StopSignal } from "./options.ts";
 export { type Pool, TaskPool, type TaskPoolOptions } from "./pool.ts";

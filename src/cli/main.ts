@@ -9,7 +9,7 @@ import { program } from "./program.ts";
 import { Failure, note } from "./terminal.ts";
 
 /** Runs the `troupe` command, and gives the code that the process should then exit with. */
-export async function troupeMain(args: readonly string[]): Promise<number> {
+async function troupeMain(args: readonly string[]): Promise<number> {
   try {
     await program().parseAsync(args, { from: "user" });
     return 0;

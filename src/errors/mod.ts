@@ -15,5 +15,7 @@ export {
 } from "./error_map.ts";
 export { join } from "./join.ts";
 export type { ErrorLocation } from "./location.ts";
+export { CircuitOpenError, InvalidMessageError } from "./middleware.ts";
+export type { SchemaIssue } from "./schema_issue.ts";
 export { wrap, wrapf } from "./wrap.ts";
 export * from "./runtime.ts";

@@ -57,15 +57,39 @@ export interface Events {
   emit<K extends keyof MeshEvents>(name: K, event: MeshEvents[K]): Promise<void>;
 }
 
-/** `"dead letter"` as `"DeadLetter"`. */
-export type PascalCase<S extends string> = S extends `${infer Word} ${infer Rest}`
-  ? `${Capitalize<Word>}${PascalCase<Rest>}`
-  : Capitalize<S>;
-
-/** A service's optional hooks, one for each event: `onServiceAdded`, `onDeadLetter` and so on. */
-export type Hooks = {
-  readonly [K in keyof MeshEvents as `on${PascalCase<K>}`]?: Listener<K>;
-};
+/** A service's optional hooks, one for each of the mesh's own events. */
+export interface Hooks {
+  /** Hears "service added". */
+  readonly onServiceAdded?: Listener<"service added">;
+  /** Hears "service logger bound". */
+  readonly onServiceLoggerBound?: Listener<"service logger bound">;
+  /** Hears "service events bound". */
+  readonly onServiceEventsBound?: Listener<"service events bound">;
+  /** Hears "runtime dependency resolution start". */
+  readonly onRuntimeDependencyResolutionStart?: Listener<"runtime dependency resolution start">;
+  /** Hears "runtime dependency resolution end". */
+  readonly onRuntimeDependencyResolutionEnd?: Listener<"runtime dependency resolution end">;
+  /** Hears "service initialized". */
+  readonly onServiceInitialized?: Listener<"service initialized">;
+  /** Hears "service state changed". */
+  readonly onServiceStateChanged?: Listener<"service state changed">;
+  /** Hears "service failed". */
+  readonly onServiceFailed?: Listener<"service failed">;
+  /** Hears "service restarting". */
+  readonly onServiceRestarting?: Listener<"service restarting">;
+  /** Hears "service stopped". */
+  readonly onServiceStopped?: Listener<"service stopped">;
+  /** Hears "service removed". */
+  readonly onServiceRemoved?: Listener<"service removed">;
+  /** Hears "dead letter". */
+  readonly onDeadLetter?: Listener<"dead letter">;
+  /** Hears "runtime begin". */
+  readonly onRuntimeBegin?: Listener<"runtime begin">;
+  /** Hears "runtime ready". */
+  readonly onRuntimeReady?: Listener<"runtime ready">;
+  /** Hears "runtime shutdown". */
+  readonly onRuntimeShutdown?: Listener<"runtime shutdown">;
+}
 
 /** The name of each event's hook. */
 export const HOOKS: readonly (readonly [keyof Hooks, keyof MeshEvents])[] = [

@@ -4,12 +4,13 @@ import { runAs } from "../actor/owner.ts";
 import { isThenable, pause } from "../actor/timing.ts";
 import type { Subscriber } from "../bus/subscriber.ts";
 import { ServiceError } from "../errors/runtime.ts";
+import { describeIssue } from "../errors/schema_issue.ts";
 import { isAbort } from "./cancellation.ts";
 import { Ending } from "./ending.ts";
 import { LifeContext } from "./life_context.ts";
 import type { Member } from "./member.ts";
 import type { Runtime } from "./runtime.ts";
-import { describeIssue, type Schema } from "./schema.ts";
+import type { Schema } from "./schema.ts";
 import { fail, finish } from "./supervisor.ts";
 
 /** The longest wait between two calls of `ready()`, in ms. */

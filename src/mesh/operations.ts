@@ -3,7 +3,7 @@ import type { Context } from "./context.ts";
 import type { Needs } from "./service.ts";
 
 /** How often a service's `health()` is called, and what its failures lead to. */
-export interface HealthOptions {
+export interface HealthCheckOptions {
   /** The time between checks, in ms. Default: 10 s. */
   readonly interval?: number;
   /** How long one check may take, in ms. Default: 5 s. */

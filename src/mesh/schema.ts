@@ -1,12 +1,5 @@
 /** The part of Standard Schema (https://standardschema.dev) that Troupe relies on. */
-
-/** One thing that a {@linkcode Schema} found wrong. */
-export interface SchemaIssue {
-  /** What is wrong. */
-  readonly message: string;
-  /** Where it is. */
-  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
-}
+import type { SchemaIssue } from "../errors/schema_issue.ts";
 
 /** What a {@linkcode Schema} makes of a value. */
 export type SchemaResult<T> =
@@ -20,10 +13,4 @@ export interface Schema<T = unknown> {
     readonly validate: (value: unknown) => SchemaResult<T> | Promise<SchemaResult<T>>;
     readonly types?: { readonly output: T } | undefined;
   };
-}
-
-/** An issue as `path.to.key: message`. */
-export function describeIssue({ path = [], message }: SchemaIssue): string {
-  const keys = path.map((step) => String(typeof step === "object" ? step.key : step));
-  return keys.length > 0 ? `${keys.join(".")}: ${message}` : message;
 }

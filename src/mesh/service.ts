@@ -6,7 +6,7 @@ import { checkService } from "./check_service.ts";
 import type { Context } from "./context.ts";
 import type { Hooks } from "./events.ts";
 import type { ServiceInfo } from "./info.ts";
-import type { Command, HealthOptions } from "./operations.ts";
+import type { Command, HealthCheckOptions } from "./operations.ts";
 import type { RestartPolicy } from "./restart_budget.ts";
 import type { Schema } from "./schema.ts";
 
@@ -88,7 +88,7 @@ export interface Service<H = unknown, N extends Needs = Needs, C = unknown> exte
   /** A health check, which fails by giving `false` or by throwing. */
   health?(ctx: Context<N, C>): unknown;
   /** How `health` is called. */
-  readonly healthCheck?: HealthOptions;
+  readonly healthCheck?: HealthCheckOptions;
   /** Its own commands in the application's command line. */
   readonly commands?: Readonly<Record<string, Command<N, C>>>;
   /** Set by a stand-in for a service that runs elsewhere, to say where: "worker", for one. */

@@ -1,6 +1,6 @@
 import type { AskRequest, Middleware } from "../../mod.ts";
 import { checkCount, checkDuration } from "../actor/checks.ts";
-import { CircuitOpenError, isCallersFault } from "./errors.ts";
+import { CircuitOpenError, isCallersFault } from "../errors/middleware.ts";
 import { type MiddlewareScope, scopeOf } from "./scope.ts";
 
 /** Options of {@linkcode circuitBreaker}. */

@@ -2,13 +2,13 @@ import type { AskRequest, Middleware } from "../../mod.ts";
 import { checkCount, checkDuration } from "../actor/checks.ts";
 import { pause } from "../actor/timing.ts";
 import { AskTimeoutError, MailboxFullError, ServiceUnavailableError } from "../errors/runtime.ts";
-import { CircuitOpenError, isCallersFault } from "./errors.ts";
+import { CircuitOpenError, isCallersFault } from "../errors/middleware.ts";
 import { type MiddlewareScope, scopeOf } from "./scope.ts";
 
 /** Options of {@linkcode retry}. */
 export interface RetryOptions extends MiddlewareScope {
   /** How often a call is tried in all. Default: 3. */
-  attempts?: number;
+  maxAttempts?: number;
   /** The longest wait before the second try, in ms. It doubles after each try. Default: 100. */
   delay?: number;
   /** The longest wait between any two tries, in ms. Default: 5 s. */
@@ -38,16 +38,16 @@ let instances = 0;
  */
 export function retry(options: RetryOptions = {}): Middleware {
   const applies = scopeOf("retry", options, {
-    attempts: "number",
+    maxAttempts: "number",
     delay: "number",
     maxDelay: "number",
     attemptTimeout: "number",
     idempotent: "boolean",
     when: "function",
   });
-  const { attempts = 3, delay = 100, maxDelay = 5000, attemptTimeout = Infinity } = options;
+  const { maxAttempts = 3, delay = 100, maxDelay = 5000, attemptTimeout = Infinity } = options;
   const { idempotent = false, when } = options;
-  checkCount("The attempts of retry", attempts, 1);
+  checkCount("The maxAttempts of retry", maxAttempts, 1);
   for (const key of ["delay", "maxDelay", "attemptTimeout"] as const) {
     checkDuration(`The ${key} of retry`, options[key]);
   }
@@ -74,7 +74,7 @@ export function retry(options: RetryOptions = {}): Middleware {
           : isUnbegun && isUndelivered(error);
         const wait = Math.min(maxDelay, delay * 2 ** Math.min(attempt - 1, 31)) *
           (1 - Math.random() / 2);
-        const isOver = attempt >= attempts || signal.aborted || Date.now() + wait >= deadline;
+        const isOver = attempt >= maxAttempts || signal.aborted || Date.now() + wait >= deadline;
         if (isOver || !isSafe || (when && !when(error, request))) throw error;
         await pause(wait, signal);
         signal.throwIfAborted();

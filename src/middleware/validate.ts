@@ -1,7 +1,7 @@
 import type { Middleware, Schema, SchemaResult } from "../../mod.ts";
 import { invalid } from "../actor/checks.ts";
 import { isThenable } from "../actor/timing.ts";
-import { InvalidMessageError } from "./errors.ts";
+import { InvalidMessageError } from "../errors/middleware.ts";
 import { type MiddlewareScope, scopeOf } from "./scope.ts";
 
 /**

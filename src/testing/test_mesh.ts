@@ -21,7 +21,7 @@ export interface TestMeshOptions extends MeshOptions {
 /** How long a wait of a test may take. */
 export interface TestWaitOptions {
   /** In ms. Default: 10 s of real time, or an hour of virtual time. */
-  within?: number;
+  timeout?: number;
 }
 
 /** A running mesh under test. Under `VirtualTime`, each of its waits moves time on as needed. */
@@ -99,17 +99,17 @@ export async function testMesh(
   let stopping: Promise<void> | undefined;
   const test: TestMesh = {
     ...recording,
-    idle: ({ within } = {}) =>
+    idle: ({ timeout } = {}) =>
       waitUntil(
         () => !isInTransition(mesh) && !mesh.services().some(isBusy),
         (waited) => `The mesh was not idle within ${waited}: ${activity(mesh)}`,
-        within,
+        timeout,
       ),
-    async until(condition, { within } = {}) {
+    async until(condition, { timeout } = {}) {
       let value: ReturnType<typeof condition> | undefined;
       const explain = (waited: string) =>
         `${condition} did not become true within ${waited}: ${activity(mesh)}`;
-      await waitUntil(() => Boolean(value ||= condition()), explain, within);
+      await waitUntil(() => Boolean(value ||= condition()), explain, timeout);
       if (value instanceof Promise) {
         throw new TypeError("The condition of until() must not be async");
       }

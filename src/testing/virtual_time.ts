@@ -51,15 +51,15 @@ export class VirtualTime implements Disposable {
     await this.#clock.advance(ms);
   }
 
-  /** Moves time on until `work` settles, but no more than `within` ms (an hour), and gives it. */
+  /** Moves time on until `work` settles, but no more than `timeout` ms (an hour), and gives it. */
   async until<T>(
     work: PromiseLike<T>,
-    { within = VIRTUAL_PATIENCE }: { within?: number } = {},
+    { timeout = VIRTUAL_PATIENCE }: { timeout?: number } = {},
   ): Promise<T> {
-    checkSpan("The option within", within);
-    if (await this.#clock.runUntil(watch(work), this.#clock.now + within)) return await work;
+    checkSpan("The option timeout", timeout);
+    if (await this.#clock.runUntil(watch(work), this.#clock.now + timeout)) return await work;
     throw new Error(
-      `The promise is still pending, and no timer is due within ${within} ms of virtual time. ` +
+      `The promise is still pending, and no timer is due within ${timeout} ms of virtual time. ` +
         "If it waits for real I/O, await it directly",
     );
   }

@@ -67,7 +67,8 @@ testWith(SSH, "the SSH server runs on any mesh, and leaves nothing behind", asyn
     port: 0,
   });
   await using mesh = await started(ssh);
-  const { port } = await mesh.ref(ssh).ask("address");
+  const { hostname, port } = await mesh.ref(ssh).ask("address");
+  assert.equal(hostname, "127.0.0.1");
   for (const cipher of ["aes128-gcm@openssh.com", "aes256-gcm@openssh.com", "aes128-ctr"]) {
     const args = sshArguments({ port, key, user: "myapp", options: ["-c", cipher] });
     assert.equal((await run("ssh", [...args, "cat a.txt"])).stdout, "alpha", cipher);

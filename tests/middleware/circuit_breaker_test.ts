@@ -71,7 +71,7 @@ Deno.test("errors out of scope, ruled out by `when`, or the caller's own don't c
 });
 
 Deno.test("retry gives up at an open circuit", async () => {
-  const policy = retry({ idempotent: true, attempts: 1000, delay: 0 });
+  const policy = retry({ idempotent: true, maxAttempts: 1000, delay: 0 });
   await using mesh = await meshWith([policy, circuitBreaker({ failures: 2 })], handlers);
   await assert.rejects(mesh.api.ask("get", fails), CircuitOpenError);
   assert.equal(mesh.service("api").mailbox.handled, 2);

@@ -51,7 +51,7 @@ Deno.test("a call that may have run is not repeated, whatever its error", async 
 Deno.test("an idempotent call is repeated, with waits that double up to a limit", async () => {
   using time = new FakeTime();
   const seen = tries();
-  const policy = retry({ idempotent: true, attempts: 5, delay: 100, maxDelay: 400 });
+  const policy = retry({ idempotent: true, maxAttempts: 5, delay: 100, maxDelay: 400 });
   await using mesh = await meshWith([policy, seen], {
     fail: () => Promise.reject(new Error(`try ${seen.times.length}`)),
   });
@@ -65,7 +65,7 @@ Deno.test("an idempotent call is repeated, with waits that double up to a limit"
 Deno.test("the call's timeout and signal cover all its tries", async () => {
   using time = new FakeTime();
   const seen = tries();
-  const policy = retry({ idempotent: true, attempts: 1000, attemptTimeout: 100, maxDelay: 20 });
+  const policy = retry({ idempotent: true, maxAttempts: 1000, attemptTimeout: 100, maxDelay: 20 });
   await using mesh = await meshWith([policy, seen], {
     hang: (_, { signal }) => new Promise((resolve) => signal.onabort = resolve),
     fail: () => Promise.reject(new Error("no")),
@@ -111,7 +111,7 @@ Deno.test("bad options are refused", () => {
   assert.throws(() => retry({ service: "api" }), /one of services, handlers.*"service"/);
   assert.throws(() => retry({ services: "api" }), /services of retry must be an array/);
   assert.throws(() => retry({ idempotent: "no" }), /idempotent of retry must be of type boolean/);
-  assert.throws(() => retry({ attempts: 0 }), /at least 1/);
+  assert.throws(() => retry({ maxAttempts: 0 }), /at least 1/);
   assert.throws(() => retry(3), /options of retry must be an object/);
 });
 

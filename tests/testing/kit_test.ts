@@ -56,8 +56,8 @@ Deno.test("a wait that runs out says who is busy", async () => {
   const gate = Promise.withResolvers();
   await using test = await testMesh([fake(store, { count: () => gate.promise })]);
   await test.mesh.ref(store).tell("count");
-  await assert.rejects(test.idle({ within: 5 }), /"store" is running, with 1 being handled/);
-  await assert.rejects(test.until(() => 1 > 2, { within: 0 }), /1 > 2 did not become true/);
+  await assert.rejects(test.idle({ timeout: 5 }), /"store" is running, with 1 being handled/);
+  await assert.rejects(test.until(() => 1 > 2, { timeout: 0 }), /1 > 2 did not become true/);
   await assert.rejects(test.until(() => Promise.resolve(false)), /must not be async/);
   gate.resolve();
 });

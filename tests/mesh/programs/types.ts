@@ -118,3 +118,13 @@ if (next.key === "text") expectType<string>(next.value);
 // @ts-expect-error: it may be either
 expectType<string>(next.value);
 expectType<number>((await select([new Channel<number>()])).value);
+
+// An event of one's own has no hook: none would be bound.
+declare module "../../../src/mesh/events.ts" {
+  interface MeshEvents {
+    "cache cleared": { keys: number };
+  }
+}
+new Mesh().events.on("cache cleared", ({ keys }) => keys.toFixed());
+// @ts-expect-error: there is no such hook
+service({ name: "cache", onCacheCleared() {} });

@@ -1,6 +1,6 @@
-import type { SchemaIssue } from "../../mod.ts";
-import { ServiceError, UnknownHandlerError } from "../errors/runtime.ts";
-import { describeIssue } from "../mesh/schema.ts";
+/** The errors of the middleware that comes with Troupe. */
+import { ServiceError, UnknownHandlerError } from "./runtime.ts";
+import { describeIssue, type SchemaIssue } from "./schema_issue.ts";
 
 /** A circuit breaker refused a call. The handler did not run. */
 export class CircuitOpenError extends ServiceError {
