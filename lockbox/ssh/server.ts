@@ -39,8 +39,8 @@ const IDENT = "lockbox";
 
 /** How long clients get to take their last output and hang up. */
 const FAREWELL = 1_000;
-/** The turns of the event loop that a full server waits before it turns anyone away. */
-const CATCH_UP_TURNS = 10;
+/** A server turns no one away until it has been full for this many ms, and turns of its loop. */
+const [CATCH_UP, CATCH_UP_TURNS] = [1_000, 100];
 
 /** How the server is set up. */
 export interface ServerSettings {
@@ -82,6 +82,8 @@ export class Server {
   readonly #maxConnections: number;
   readonly #connections = new Map<Socket, Connection>();
   readonly #accepting: Promise<void>;
+  /** Set for as long as each new connection has found it full. */
+  #full: { since: number; turns: number } | undefined = undefined;
 
   private constructor(host: Host, hostKeys: HostKey[], settings: ServerSettings) {
     this.hostKeys = hostKeys;
@@ -119,8 +121,7 @@ export class Server {
       let connection;
       try {
         connection = await this.#listener.accept();
-        // Under load we may not yet have read that some clients have gone.
-        for (let turn = 0; turn < CATCH_UP_TURNS && this.#isFull(); turn++) await pause(1);
+        await this.#catchUp();
         this.#admit(connection);
       } catch {
         // A peer that has already gone, or no file descriptor is free.
@@ -128,6 +129,17 @@ export class Server {
         else if (!this.#host.stopping) await pause(100);
       }
     }
+  }
+
+  /** Under load we may not yet have read that some clients have gone, so give that a moment. */
+  async #catchUp(): Promise<void> {
+    while (this.#isFull() && !this.#host.stopping) {
+      const full = this.#full ??= { since: performance.now(), turns: 0 };
+      if (full.turns >= CATCH_UP_TURNS && performance.now() - full.since >= CATCH_UP) return;
+      full.turns++;
+      await pause(1);
+    }
+    this.#full = undefined;
   }
 
   #open(): Connection[] {
