@@ -1,6 +1,7 @@
 /** The classes of which an error comes back as an instance. */
 import type { ErrorClass } from "../../errors/chain.ts";
 import { ContextError } from "../../errors/context_error.ts";
+import { CircuitOpenError, InvalidMessageError } from "../../errors/middleware.ts";
 import * as runtime from "../../errors/runtime.ts";
 
 /** The most classes that are made up for names that a peer sends. */
@@ -18,6 +19,8 @@ const known = new Map<string, ErrorClass>(Object.entries({
   URIError,
   DOMException,
   ContextError,
+  CircuitOpenError,
+  InvalidMessageError,
   ...runtime,
 }));
 for (const [name, kind] of Object.entries(Deno.errors)) known.set(`Deno.${name}`, kind);

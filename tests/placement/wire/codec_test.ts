@@ -161,3 +161,11 @@ Deno.test("an application's error keeps what it can, and its class once register
   registerError(HttpError);
   assert(copy(original) instanceof HttpError);
 });
+
+Deno.test("the middleware's errors arrive as instances too", () => {
+  const open = copy(new errors.CircuitOpenError("shop", "it is open"));
+  const invalid = copy(new errors.InvalidMessageError("shop", "buy", [{ message: "too few" }]));
+  assert.ok(open instanceof errors.CircuitOpenError);
+  assert.ok(invalid instanceof errors.InvalidMessageError);
+  assert.equal(invalid.issues[0].message, "too few");
+});
