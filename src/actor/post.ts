@@ -4,16 +4,12 @@ import { Cohort, type Timed } from "./deadlines.ts";
 import { Pipeline } from "./middleware.ts";
 import { RESOLVED } from "./timing.ts";
 import { Turn } from "./turn.ts";
-import { forgetLastWait } from "./wait.ts";
 
 /** What all the mailboxes of one mesh share. */
 export class Post {
   /** The waits that began in this turn. */
   readonly #fresh = new Cohort();
-  readonly turn: Turn = new Turn(() => {
-    this.#fresh.disperse();
-    forgetLastWait();
-  });
+  readonly turn: Turn = new Turn(() => this.#fresh.disperse());
   readonly pipeline: Pipeline = new Pipeline(Consumer.invoke);
   /** Whether its mesh is not running, so that no stop will come to clear a timer. */
   isResting = true;

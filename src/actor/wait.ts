@@ -5,19 +5,15 @@ import { currentOwner, runAs } from "./owner.ts";
 /** How long a sender waits unless told otherwise, in ms. */
 const DEFAULT_TIMEOUT = 30_000;
 
-// One executor for every promise: a closure for each would add a tenth to the cost of an ask.
-let lastResolve: ((value: never) => void) | undefined;
-let lastReject: ((error: unknown) => void) | undefined;
-function capture(resolve: (value: never) => void, reject: (error: unknown) => void): void {
-  lastResolve = resolve;
-  lastReject = reject;
-}
-
 /** A sender's wait: for the handler's outcome, or for room in the mailbox. */
 export class Wait implements Timed {
-  readonly promise: Promise<never> = new Promise<never>(capture);
-  readonly #resolve = lastResolve!;
-  readonly #reject = lastReject!;
+  #resolve!: (value: never) => void;
+  #reject!: (error: unknown) => void;
+  // `Promise.withResolvers` would add a sixth to the cost of an ask.
+  readonly promise: Promise<never> = new Promise<never>((resolve, reject) => {
+    this.#resolve = resolve;
+    this.#reject = reject;
+  });
   readonly #envelope: Envelope;
   readonly sender: object | undefined = currentOwner();
   readonly timeout: number;
@@ -72,9 +68,4 @@ export class Wait implements Timed {
     envelope.refuse("overflow", error);
     envelope.abort(error);
   }
-}
-
-/** Lets go of the last promise made, which would otherwise keep its reply in memory. */
-export function forgetLastWait(): void {
-  lastResolve = lastReject = undefined;
 }
