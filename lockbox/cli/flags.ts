@@ -50,7 +50,7 @@ export const FLAGS: Readonly<Record<string, Flag>> = {
   "host": { value: "ADDRESS", help: "The address to listen on", fallback: "127.0.0.1", ssh: true },
   "port": { value: "PORT", help: "The port; 0 picks a free one", fallback: "2222", ssh: true },
   "max-connections": { value: "N", help: "Connections at once", fallback: "256", ssh: true },
-  "login-timeout": { value: "MS", help: "Time to log in", fallback: "30000", ssh: true },
+  "login-timeout": { value: "MS", help: "Time to log in", fallback: "120000", ssh: true },
   "stop-timeout": {
     value: "MS",
     help: "Time for running commands to finish at a stop",

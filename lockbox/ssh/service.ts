@@ -22,7 +22,7 @@ export interface SshServiceOptions extends LockboxOptions {
   port?: number;
   /** Connections at once. Default: 256. */
   maxConnections?: number;
-  /** How long a client has to log in, in ms. Default: 30 s. */
+  /** How long a client has to log in, in ms. Default: 2 minutes. */
   loginTimeout?: number;
   /** How long running commands may go on at a stop, in ms. Default: 10 s. */
   stopTimeout?: number;
@@ -44,7 +44,7 @@ export function serverWith(options: SshServiceOptions, auditLog?: string): Servi
     throw new RangeError(`The option port must be a whole number from 0 to 65535, but is ${port}`);
   }
   const maxConnections = count("maxConnections", options.maxConnections, 256);
-  const loginTimeout = count("loginTimeout", options.loginTimeout, 30_000);
+  const loginTimeout = count("loginTimeout", options.loginTimeout, 120_000);
   const grace = options.stopTimeout === 0 ? 0 : count("stopTimeout", options.stopTimeout, 10_000);
   const settings = { authorizedKeys, hostKeys, host, port, maxConnections, loginTimeout };
   const secrets = {
