@@ -8,8 +8,8 @@ import { CommanderError } from "commander";
 import { program } from "./program.ts";
 import { Failure, note } from "./terminal.ts";
 
-/** Runs the `troupe` command, and gives the code that the process should then exit with. */
-async function troupeMain(args: readonly string[]): Promise<number> {
+/** Runs the `troupe` command, and gives its exit code. The npm package's launcher calls this. */
+export async function troupeMain(args: readonly string[]): Promise<number> {
   try {
     await program().parseAsync(args, { from: "user" });
     return 0;
