@@ -1,4 +1,5 @@
 /** Keys, arguments and settings for OpenSSH on loopback. The tests and the soak use them too. */
+import { freePort } from "../system.ts";
 
 /** A server, and how to log in to it. */
 export interface Target {
@@ -34,11 +35,6 @@ export function sshArguments({ port, user = "lockbox", key, options = [] }: Targ
     .concat("StrictHostKeyChecking=no", "UserKnownHostsFile=/dev/null");
   const flags = [...options, ...fixed.flatMap((option) => ["-o", option])];
   return ["-F", "/dev/null", ...flags, "-i", key, "-p", `${port}`, `${user}@127.0.0.1`];
-}
-
-function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
 }
 
 /** Fills `folder` for an sshd that forces `command`, and gives the arguments that start it. */

@@ -9,12 +9,6 @@ export interface Server extends Target, AsyncDisposable {
   pid: number;
 }
 
-/** An empty folder that is removed afterwards. */
-export function scratch(): Disposable & { path: string } {
-  const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "troupe-" }));
-  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
-}
-
 async function start(
   program: string,
   options: Deno.CommandOptions,

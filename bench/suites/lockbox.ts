@@ -1,6 +1,7 @@
 /** `lockbox serve` beside sshd forcing a minimal Python command, and `lockbox shell`'s start. */
 import { sshArguments, type Target } from "../lockbox/openssh.ts";
-import { ROOT, scratch, startServe, startSshd } from "../lockbox/servers.ts";
+import { ROOT, startServe, startSshd } from "../lockbox/servers.ts";
+import { scratch } from "../system.ts";
 import { alternate, time } from "../measure.ts";
 import type { Row } from "../row.ts";
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { delay } from "@std/async";
 import { authorize, output } from "../../bench/lockbox/openssh.ts";
-import { scratch } from "../../bench/lockbox/servers.ts";
+import { scratch } from "../../bench/system.ts";
 import { Client } from "./lockbox_client.ts";
 import type { State } from "./lockbox_server.ts";
 

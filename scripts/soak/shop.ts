@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { delay } from "@std/async";
+import { freePort } from "../../bench/system.ts";
 import type { Vitals } from "./shop_server.ts";
 
 const CLIENTS = 16;
@@ -11,11 +12,6 @@ const PAUSE = 20;
 /** The first is the warm-up, with which the others are compared. */
 const WAVES = 4;
 const MIB = 2 ** 20;
-
-function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
-}
 
 function startShop(folder: string, port: number) {
   const process = new Deno.Command(Deno.execPath(), {

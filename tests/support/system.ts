@@ -1,22 +1,12 @@
 /** Scratch folders, free ports and subprocesses that clean up after themselves. */
 import { until } from "./wait.ts";
 
+export { freePort, scratch } from "../../bench/system.ts";
+
 type Options = Deno.CommandOptions & { input?: BlobPart };
 
 /** The root of the checkout, with no slash at the end. */
 export const ROOT = Deno.realPathSync(new URL("../..", import.meta.url));
-
-/** A loopback port that was free a moment ago. */
-export function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
-}
-
-/** `using dir = scratch()`: an empty folder at `dir.path`, removed afterwards. */
-export function scratch() {
-  const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "troupe-" }));
-  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
-}
 
 /**
  * `await using child = launch(program, args)`: a subprocess whose output gathers in `child.stdout`
