@@ -60,8 +60,10 @@ export class Ending {
     this.#isPastStop = true;
     if (life.consumer && definition.stop) await this.#stop();
     for (;;) {
-      if (this.#lateStop) this.#lateStop = void await this.#lateStop;
-      else if (life.cleanUps?.length) await this.#step("its clean-up", life.cleanUps.pop()!);
+      if (this.#lateStop) {
+        await this.#lateStop;
+        this.#lateStop = undefined;
+      } else if (life.cleanUps?.length) await this.#step("its clean-up", life.cleanUps.pop()!);
       else if (life.tasks?.size && this.#missed === undefined) await this.#awaitTasks();
       else break;
     }

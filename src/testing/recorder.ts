@@ -8,25 +8,8 @@ import {
   type Topic,
   topicMatches,
 } from "../../mod.ts";
+import { HOOKS } from "../mesh/events.ts";
 import type { MessageOf } from "./fake.ts";
-
-const EVENTS: readonly (keyof MeshEvents)[] = [
-  "service added",
-  "service logger bound",
-  "service events bound",
-  "runtime dependency resolution start",
-  "runtime dependency resolution end",
-  "service initialized",
-  "service state changed",
-  "service failed",
-  "service restarting",
-  "service stopped",
-  "service removed",
-  "dead letter",
-  "runtime begin",
-  "runtime ready",
-  "runtime shutdown",
-];
 
 /** The most entries of each kind that are kept; older ones are then dropped, half at a time. */
 const MAX_ENTRIES = 1_000_000;
@@ -70,7 +53,7 @@ export function record(mesh: Mesh): Recording {
       return next(message, call);
     },
   });
-  for (const name of EVENTS) mesh.events.on(name, (event) => keep(events, { name, event }));
+  for (const [, name] of HOOKS) mesh.events.on(name, (event) => keep(events, { name, event }));
   return {
     mesh,
     logs,
